@@ -12,6 +12,7 @@ from momentcli.algebra.arrays import Floats
 from momentcli.assess.repair import repair
 from momentcli.assess.residuals import EPSILON, DualSpace, cone_violation
 from momentcli.backends.interface import Outcome, SDPSolution
+from momentcli.backends.threads import blas_threads
 from momentcli.relax.sdp import SDP
 from momentcli.result import Guarantee, Status
 from momentcli.settings.tolerances import CONVERGED, HUGE_MOMENT, PRESUMED_MASS, RAY_MISFIT
@@ -43,6 +44,11 @@ class Assessment:
 
 
 def assess(sdp: SDP, solution: SDPSolution) -> Assessment:
+    with blas_threads(max((block.size for block in sdp.blocks), default=0) ** 3):
+        return _assessment(sdp, solution)
+
+
+def _assessment(sdp: SDP, solution: SDPSolution) -> Assessment:
     moments = solution.moments if solution.moments is not None and np.isfinite(solution.moments).all() else None
     vector = None if solution.dual is None else DualSpace.vector(solution.dual)
     if solution.outcome is Outcome.UNBOUNDED:

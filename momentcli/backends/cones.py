@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
 
 from momentcli.algebra.arrays import Floats, Integers, Sparse
+from momentcli.backends.kernels import compressed
 from momentcli.relax.sdp import SDP
 
 PIECE_FLOPS = 1_000_000
@@ -35,8 +36,6 @@ class Stack:
 class Piece:
     """Part of a stack: one thread's task."""
 
-    stack: int
-    members: slice
     size: int
     entries: slice
 
@@ -65,7 +64,7 @@ class Cones:
             Stack(int(size), int(first), int(count), int(self.first_entry[first]))
             for size, first, count in zip(sizes, firsts, counts, strict=True)
         ]
-        self.pieces = [piece for number, stack in enumerate(self.stacks) for piece in _pieces(number, stack)][::-1]
+        self.pieces = [piece for stack in self.stacks for piece in _pieces(stack)][::-1]
         self.product_flops = float(np.sum(2.0 * self.sizes**3 + 200.0 * self.sizes))  # of one product in each cone
         self.degree = int(self.sizes.sum())
         self.diagonal = join(
@@ -98,6 +97,14 @@ class Cones:
         supports.sum_duplicates()
         return supports
 
+    @cached_property
+    def for_kernels(self) -> tuple[Any, ...]:
+        """The `Cones` of kernels/source/scaling.hpp."""
+        first_eigenvalue = np.append(0, np.cumsum(self.sizes))
+        table = np.column_stack([np.append(self.sizes, 0), self.first_entry, self.first_row, first_eigenvalue])
+        pattern = (self.pattern - np.repeat(self.first_row[:-1], self.sizes**2)).astype(np.int32)
+        return table.ravel(), pattern, compressed(self.shift), compressed(self.shift.T.tocsr())
+
     def largest_coefficients(self) -> Floats:
         """For each cone; 1 for a cone that has none."""
         bounds = self.shift.indptr[self.first_row]
@@ -119,12 +126,12 @@ def once_per_sdp(compute: Callable[[SDP], T]) -> Callable[[SDP], T]:
 cones_of = once_per_sdp(Cones)
 
 
-def _pieces(number: int, stack: Stack) -> Iterator[Piece]:
+def _pieces(stack: Stack) -> Iterator[Piece]:
     step = max(1, PIECE_FLOPS // (2 * stack.size**3 + 200 * stack.size))
     for first in range(0, stack.count, step):
         last = min(first + step, stack.count)
         entries = slice(stack.start + first * stack.size**2, stack.start + last * stack.size**2)
-        yield Piece(number, slice(first, last), stack.size, entries)
+        yield Piece(stack.size, entries)
 
 
 def join(parts: Iterable[Floats], dtype: type = float) -> Floats:

@@ -13,7 +13,10 @@ from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
-PARALLEL_FLOPS = 2e8  # below this, waking BLAS threads costs more than it saves
+from momentcli.backends.kernels import compiled
+
+# Below this, waking BLAS threads costs more than it saves. They then spin for a while, in the way of the kernels' own.
+PARALLEL_FLOPS = 5e9 if compiled else 2e8
 TASK_FLOPS = 6e6  # the same for Python threads
 
 Item = TypeVar("Item")
@@ -57,6 +60,8 @@ def _started_with() -> int:
 def blas_threads(flops: float) -> Iterator[None]:
     """Run BLAS calls of about `flops` operations each on as many threads as pays."""
     budget = thread_budget()
+    if compiled:
+        compiled.set_threads(budget)
     wanted = budget if flops >= PARALLEL_FLOPS else 1
     if wanted == _width.get():
         yield

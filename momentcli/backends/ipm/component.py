@@ -12,10 +12,11 @@ from momentcli.backends.ipm.factors import Factor, by_cholesky, by_deflation, by
 from momentcli.backends.ipm.large_blocks import LargeBlock
 from momentcli.backends.ipm.nullspace import NullSpace
 from momentcli.backends.ipm.products import FLOPS_PER_MOVE
-from momentcli.backends.ipm.roots import Root
+from momentcli.backends.ipm.roots import CompiledRoot, Root, root_of
 from momentcli.backends.ipm.scaling import Scaling
 from momentcli.backends.ipm.small_blocks import CALL_FLOPS, DenseCones, SmallBlocks, batches, dense_flops, is_small
 from momentcli.backends.ipm.structure import TINY, Part
+from momentcli.backends.sparse.dense import times
 from momentcli.backends.sparse.qr import triangular_factor
 from momentcli.settings.budget import Budget
 
@@ -83,10 +84,10 @@ class Component:
         return multipliers
 
     def _to_moments(self, weights: Floats) -> Floats:
-        return weights if self._vandermonde is None else self._vandermonde.T @ weights
+        return weights if self._vandermonde is None else times(self._vandermonde.T, weights)
 
     def _from_moments(self, gradient: Floats) -> Floats:
-        return gradient if self._vandermonde is None else self._vandermonde @ gradient
+        return gradient if self._vandermonde is None else times(self._vandermonde, gradient)
 
     def sharpen(self) -> bool:
         """Change to a slower and more accurate factorisation. False if that was done before."""
@@ -143,8 +144,8 @@ class Component:
         return np.float32 if self.is_rough else float
 
     @cached_property
-    def _root(self) -> Root:
-        return Root(self._cones, self._part.cones, self.columns)
+    def _root(self) -> Root | CompiledRoot:
+        return root_of(self._cones, self._part.cones, self.columns)
 
     @cached_property
     def _basis(self) -> Floats:

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from momentcli.algebra.arrays import Floats
 from momentcli.backends.accuracy import RAY_TOLERANCE
 from momentcli.backends.cones import Cones
+from momentcli.backends.ipm.compiled_scaling import first_scaling
 from momentcli.backends.ipm.scaling import Scaling
 from momentcli.backends.ipm.systems import System
 from momentcli.relax.sdp import SDP
@@ -57,7 +58,7 @@ class Iterate:
 
     @property
     def complementarity(self) -> float:
-        return float(self.scaling.point @ self.scaling.point)
+        return float(self.scaling.spectrum @ self.scaling.spectrum)
 
     @property
     def mu(self) -> float:
@@ -95,7 +96,7 @@ class Embedding:
         self.slack_sizes = cones.largest_coefficients()
 
     def start(self) -> Iterate:
-        scaling = Scaling.start(self.cones, self.slack_sizes)
+        scaling = first_scaling(self.cones, self.slack_sizes)
         scaling = scaling.moved_to(self.first_slack * scaling.point, scaling.point)
         multipliers = np.zeros(len(self.sdp.right_side))
         return self._iterate(self.system.particular(), multipliers, scaling, 1.0, self.first_slack, 1.0)

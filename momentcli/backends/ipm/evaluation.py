@@ -12,6 +12,7 @@ from momentcli.algebra.arrays import Floats, Integers
 from momentcli.backends.cones import Cones
 from momentcli.backends.ipm.products import BATCH_ENTRIES, FLOPS_PER_MOVE, row_chunks
 from momentcli.backends.ipm.scaling import Scaling
+from momentcli.backends.kernels import compiled
 from momentcli.backends.threads import blas_threads, for_each
 from momentcli.relax.sdp import Sampling
 
@@ -49,16 +50,20 @@ class Evaluation:
         """`vandermonde` is P, a multiple of the moments' polynomials at the points cos(angles)."""
         self._cones = cones.of_block[list(sampling.blocks)]
         # Since g enters squared kernels as g g', |g|^(1/2) is folded into the rows of V, and only its sign is left.
-        weights = [vandermonde @ weights for weights in sampling.weights]
-        self._bases = [
-            chebyshev_values(angles, basis) * np.sqrt(np.abs(weight))[:, None]
-            for basis, weight in zip(sampling.bases, weights, strict=True)
-        ]
-        self._signs = [np.sign(weight) if weight.min() < 0 else None for weight in weights]
+        weights = np.array([vandermonde @ weights for weights in sampling.weights])
+        self._all_bases = chebyshev_values(angles, np.vstack(sampling.bases))
+        self._bases = np.hsplit(self._all_bases, np.cumsum(cones.sizes[self._cones])[:-1])
+        for basis, weight in zip(self._bases, weights, strict=True):
+            basis *= np.sqrt(np.abs(weight))[:, None]
+        self._signs = np.where(weights < 0, -1.0, 1.0)
 
     def add_to(self, target: Floats, scaling: Scaling) -> None:
         """Adds to the lower triangle only."""
-        roots = [np.empty_like(basis) for basis in self._bases]
+        if compiled:
+            cones, transforms = scaling.cones.for_kernels, scaling.flat_transforms
+            compiled.add_evaluations(cones, transforms, self._cones, self._all_bases, self._signs, target)
+            return
+        roots = [np.empty(basis.shape) for basis in self._bases]
 
         def scale(block: int) -> None:
             np.matmul(self._bases[block], scaling.transform_of(self._cones[block]).T, out=roots[block])
@@ -68,7 +73,7 @@ class Evaluation:
             for root, signs in zip(roots, self._signs, strict=True):
                 kernel = root[part] @ root[: part.stop].T
                 kernel *= kernel
-                if signs is not None:
+                if signs.min() < 0:
                     kernel *= signs[part, None]
                     kernel *= signs[: part.stop]
                 rows += kernel

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from momentcli.algebra.arrays import Floats, Integers
-from momentcli.backends.sparse.dense import cholesky
+from momentcli.backends.sparse.dense import cholesky, solve_upper
 from momentcli.backends.sparse.qr import triangular_factor
 from momentcli.backends.threads import blas_threads
 from momentcli.settings.budget import Budget
@@ -30,26 +30,18 @@ class Factor:
 
     def forward(self, right_side: Floats) -> Floats:
         """The transposed inverse, times a vector or a matrix."""
-        return self._stretched(self._solve(right_side if self.order is None else right_side[self.order], True))
+        ordered = right_side if self.order is None else right_side[self.order]
+        return self._stretched(solve_upper(self.upper, ordered, transposed=True))
 
     def backward(self, right_side: Floats) -> Floats:
         """The inverse, times a vector or a matrix."""
-        solution = self._solve(self._stretched(right_side), False)
+        solution = solve_upper(self.upper, self._stretched(right_side), transposed=False)
         if self.order is not None:
             solution[self.order] = solution.copy()
         return solution
 
     def _stretched(self, z: Floats) -> Floats:
         return z if self.axes is None else z + (self.axes * self.stretches) @ (self.axes.T @ z)
-
-    def _solve(self, right_side: Floats, transposed: bool) -> Floats:
-        if not right_side.size:
-            return right_side
-        trsv, trsm = (blas.dtrsv, blas.dtrsm) if self.upper.dtype == float else (blas.strsv, blas.strsm)
-        if right_side.ndim == 1:
-            return trsv(self.upper, right_side, trans=transposed).astype(float, copy=False)
-        with blas_threads(right_side.size * len(self.upper)):
-            return trsm(1.0, self.upper, right_side, trans_a=transposed).astype(float, copy=False)
 
 
 def positive_diagonal(diagonal: Floats) -> Floats:
@@ -109,8 +101,7 @@ def by_deflation(matrix: Floats, times_root: Callable[[Floats], Floats], most: i
     kept = max(trusted, count - most)
     if kept < count:
         upper[kept:, kept:] = np.eye(count - kept)
-        with blas_threads(count**2 * (count - kept)):
-            directions = blas.dtrsm(1.0, upper, np.eye(count, count - kept, -kept)) / sizes[order, None]
+        directions = solve_upper(upper, np.eye(count, count - kept, -kept), transposed=False) / sizes[order, None]
         upper[kept:, kept:] = triangular_factor(times_root(directions[np.argsort(order)]), least=16 * EPSILON)
     upper *= sizes[order]
     return Factor(upper, order, count - trusted)

@@ -9,8 +9,10 @@ import scipy.sparse as sp
 
 from momentcli.algebra.arrays import Floats, Integers, Sparse
 from momentcli.backends.cones import Cones
-from momentcli.backends.ipm.products import FLOPS_PER_MOVE, Products, add_block, row_chunks, sandwich_flops
+from momentcli.backends.ipm.products import FLOPS_PER_MOVE, add_block, products_of, row_chunks, sandwich_flops
 from momentcli.backends.ipm.scaling import Scaling
+from momentcli.backends.kernels import compiled, compressed
+from momentcli.backends.sparse.dense import times
 from momentcli.backends.threads import for_each
 from momentcli.settings.budget import Budget
 
@@ -44,20 +46,24 @@ class LargeBlock:
         shift, distinct = shift.T.tocsr()[support].astype(dtype, copy=False), distinct.astype(dtype, copy=False)
         self._support, self._count = support, len(used)
         if self._is_direct:
-            self._products = Products(shift @ distinct, size, support, lower_only=True)
+            self._products = products_of(shift @ distinct, size, support, lower_only=True)
         else:
-            self._products = Products(distinct, size, np.arange(len(used)), lower_only=False)
-            parts = row_chunks(len(support), len(support))[::-1]
+            self._products = products_of(distinct, size, np.arange(len(used)), lower_only=False)
+            self._shift = compressed(shift)
+            parts = [] if compiled else row_chunks(len(support), len(support))[::-1]
             self._shifts = [(support[part], shift[part], shift[: part.stop]) for part in parts]
 
     def add_to(self, target: Floats, scaling: Scaling) -> None:
         transform = scaling.transform_of(self._cone)
-        weight = (transform.T @ transform).astype(target.dtype, copy=False)
+        weight = times(transform.T, transform).astype(target.dtype, copy=False)
         if self._is_direct:
             self._products.add_to(target, weight, self._budget)
             return
         products = np.zeros((self._count, self._count), target.dtype)
         self._products.add_to(products, weight, self._budget)
+        if compiled:
+            compiled.add_congruence(target, products, self._shift, self._support)
+            return
 
         def add_rows(part: tuple[Integers, Sparse, Sparse]) -> None:
             rows, left, right = part

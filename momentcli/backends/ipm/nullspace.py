@@ -8,6 +8,8 @@ import numpy as np
 from scipy.linalg import blas, lapack, solve_triangular
 
 from momentcli.algebra.arrays import Floats, Integers
+from momentcli.backends.kernels import compiled
+from momentcli.backends.sparse.dense import times
 from momentcli.backends.threads import blas_threads, for_each
 
 SMALLEST_PIVOT = 1e-11  # of equalities scaled to unit size; below it they count as dependent
@@ -46,10 +48,12 @@ class NullSpace:
         return self.solved.shape[1]
 
     def expand(self, free: Floats) -> Floats:
-        return np.concatenate([free, self.solved @ free])
+        return np.concatenate([free, times(self.solved, free)]) if len(self.solved) else free
 
     def restrict(self, gradient: Floats) -> Floats:
-        return gradient[: self.dimension] + self.solved.T @ gradient[self.dimension :]
+        if not len(self.solved):
+            return gradient
+        return gradient[: self.dimension] + times(self.solved.T, gradient[self.dimension :])
 
     def particular(self, right_side: Floats) -> Floats:
         if not len(self.rows):
@@ -74,6 +78,9 @@ class NullSpace:
         solved, cross, lower = self.solved.astype(matrix.dtype, copy=False), matrix[free:, :free], matrix[free:, free:]
         np.fill_diagonal(lower, lower.diagonal() / 2)
         reduced: Floats = np.zeros((free, free), matrix.dtype)
+        if compiled:
+            compiled.reduce(matrix, solved, reduced)
+            return reduced
 
         def add_cross(rows: slice) -> None:
             lower[rows, rows] = np.tril(lower[rows, rows])

@@ -5,13 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from momentcli.algebra.arrays import Floats, Integers, Sparse
+from momentcli.algebra.arrays import Floats, Integers, Mask, Sparse
+from momentcli.backends.kernels import compiled, compressed
 from momentcli.backends.threads import for_each
 from momentcli.settings.budget import Budget
 
 BATCH_ENTRIES = 1 << 18  # numbers in a temporary array, so that it stays in the cache
 FLOPS_PER_MOVE = 40  # what gathering or scattering one number costs, in BLAS operations
 FEW_ENTRIES = 4  # a generator with at most this many may use the entry-by-entry formula
+MOSTLY = 0.8  # where that suits this share of the generators, it beats the compiled kernel
+BRIEF_FLOPS = 5e9  # of one call to that kernel, which cannot be stopped
+STAIR = 32  # generators whose entries it interleaves
 STAIRS = 6  # a lower triangle is covered by rows of so many different lengths
 
 
@@ -67,9 +71,46 @@ class _Batch:
         return (self.traces @ sandwiches.ravel()).reshape(count, -1)[: len(self.members)]
 
 
+def products_of(generators: Sparse, size: int, places: Integers, lower_only: bool) -> "Products | CompiledProducts":
+    """The generators are the rows of a sparse matrix, and `places` are their rows and columns in the target."""
+    if compiled and _light(np.diff(generators.indptr), size).mean() < MOSTLY:
+        return CompiledProducts(generators, size, places)
+    return Products(generators, size, places, lower_only)
+
+
+def _light(lengths: Integers, size: int) -> Mask:
+    """The generators for which the formula entry by entry is the cheaper one."""
+    light = (lengths > 0) & (lengths <= FEW_ENTRIES)
+    by_entry = 4.0 * FLOPS_PER_MOVE * (lengths[light].sum() / 2) ** 2
+    return light & (2 * by_entry < sandwich_flops(size, light.sum(), lengths[light].sum()))
+
+
+class CompiledProducts:
+    """It adds to the lower triangle only. kernels/source/schur.hpp explains its arrays."""
+
+    def __init__(self, generators: Sparse, size: int, places: Integers) -> None:
+        self._generators, self._places = compressed(generators), places
+        lengths, count = np.diff(generators.indptr), generators.shape[0]
+        rows, columns = np.divmod(generators.indices, size)
+        lower = rows >= columns
+        rows, columns, owners = rows[lower], columns[lower], np.repeat(np.arange(count, dtype=np.int32), lengths)[lower]
+        ranks, stairs = np.arange(len(owners)) - np.searchsorted(owners, owners), owners // STAIR
+        order = np.lexsort((ranks, stairs))
+        starts = np.searchsorted(stairs, np.arange(-(-count // STAIR) + 1)).astype(np.int32)
+        width = compiled.sandwich_row(np.empty((size, 0), generators.dtype))
+        doubled = generators.data[lower] * (1 + (rows > columns)).astype(generators.dtype)
+        self._traces = (starts, (rows * width + columns)[order].astype(np.int32), doubled[order]), owners[order], STAIR
+        members = np.flatnonzero(lengths)
+        self._batches = np.array_split(members, 1 + sandwich_flops(size, len(members), generators.nnz) // BRIEF_FLOPS)
+
+    def add_to(self, target: Floats, weight: Floats, budget: Budget) -> None:
+        for members in self._batches:
+            budget.check("assembling")
+            compiled.add_products(target, weight, self._generators, members, *self._traces, self._places)
+
+
 class Products:
     def __init__(self, generators: Sparse, size: int, places: Integers, lower_only: bool) -> None:
-        """The generators are the rows of a sparse matrix, and `places` are their rows and columns in the target."""
         self._size, self._places = size, places
         count = generators.shape[0]
         rows, columns = np.divmod(generators.indices, size)
@@ -78,9 +119,7 @@ class Products:
         upper.eliminate_zeros()
 
         lengths = np.diff(generators.indptr)
-        light = (lengths > 0) & (lengths <= FEW_ENTRIES)
-        by_entry = 4.0 * FLOPS_PER_MOVE * (lengths[light].sum() / 2) ** 2
-        light &= 2 * by_entry < sandwich_flops(size, light.sum(), lengths[light].sum())
+        light = _light(lengths, size)
         self._light = np.flatnonzero(light)
         self._light_entries = upper[self._light]
         heavy = np.flatnonzero(~light & (lengths > 0))

@@ -9,6 +9,7 @@ from momentcli.backends.cones import Cones
 from momentcli.backends.ipm.products import BATCH_ENTRIES
 from momentcli.backends.ipm.scaling import Scaling
 from momentcli.backends.ipm.small_blocks import batches, triangle
+from momentcli.backends.kernels import compiled
 from momentcli.backends.threads import for_each
 
 
@@ -21,6 +22,26 @@ class _Group:
     shift: Sparse
     pattern: Integers
     rows: slice  # of B
+
+
+def root_of(cones: Cones, members: Integers, columns: Integers) -> "Root | CompiledRoot":
+    """For these cones, on the moments in `columns`."""
+    return CompiledRoot(cones, members, columns) if compiled else Root(cones, members, columns)
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledRoot:
+    cones: Cones
+    members: Integers
+    columns: Integers
+
+    def times(self, scaling: Scaling, moments: Floats) -> Floats:
+        sizes, whole = self.cones.sizes[self.members], np.zeros((moments.shape[1], self.cones.shift.shape[1]))
+        whole[:, self.columns] = moments.T
+        product = np.empty((len(whole), 1 + sizes @ (sizes + 1) // 2))
+        product[:, 0] = 0.0
+        compiled.times_root(self.cones.for_kernels, scaling.flat_transforms, self.members, whole, product[:, 1:])
+        return product.T
 
 
 class Root:

@@ -6,7 +6,6 @@ where S and X are both Λ. So X is psd by construction, and its small eigenvalue
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,35 +22,38 @@ EIGEN_PRODUCTS = 25  # an eigendecomposition takes about as long as this many ma
 @dataclass(frozen=True, eq=False)
 class Scaling:
     cones: Cones
-    transforms: list[Floats]  # T, a stack at a time
-    spectra: list[Floats]  # the diagonals of Λ
+    flat_transforms: Floats  # T, as a flat vector
+    spectrum: Floats  # the diagonals of Λ, one after another
 
-    @staticmethod
-    def start(cones: Cones, slack_sizes: Floats) -> Scaling:
+    @classmethod
+    def start(cls, cones: Cones, slack_sizes: Floats) -> Scaling:
         """S = size * I and X = I / size in each cone."""
-        transforms = [
-            np.eye(stack.size) / np.sqrt(slack_sizes[stack.first : stack.first + stack.count, None, None])
-            for stack in cones.stacks
-        ]
-        return Scaling(cones, transforms, [np.ones((stack.count, stack.size)) for stack in cones.stacks])
+        transforms = np.zeros(len(cones.pattern))
+        transforms[cones.diagonal] = np.repeat(slack_sizes**-0.5, cones.sizes)
+        return cls(cones, transforms, np.ones(cones.degree))
+
+    @cached_property
+    def transforms(self) -> list[Floats]:
+        """T, a stack at a time."""
+        return [stack.of(self.flat_transforms) for stack in self.cones.stacks]
 
     @cached_property
     def point(self) -> Floats:
         """Λ as a flat vector."""
         flat = np.zeros(len(self.cones.pattern))
-        flat[self.cones.diagonal] = join(self.spectra)
+        flat[self.cones.diagonal] = self.spectrum
         return flat
 
     def transform_of(self, cone: int) -> Floats:
-        number = self.cones.stack_of(cone)
-        return self.transforms[number][cone - self.cones.stacks[number].first]
+        first, size = self.cones.first_entry[cone], self.cones.sizes[cone]
+        return self.flat_transforms[first : first + size**2].reshape(size, size)
 
     def apply(self, y: Floats) -> Floats:
         """Ã y = T (A y) T'."""
         flat = self.cones.apply(y)
 
         def scale(piece: Piece) -> None:
-            transform = self.transforms[piece.stack][piece.members]
+            transform = piece.of(self.flat_transforms)
             product = transform @ piece.of(flat) @ transform.mT
             np.add(product, product.mT, out=piece.of(flat))
 
@@ -64,7 +66,7 @@ class Scaling:
         result = np.empty_like(flat)
 
         def unscale(piece: Piece) -> None:
-            transform = self.transforms[piece.stack][piece.members]
+            transform = piece.of(self.flat_transforms)
             np.matmul(transform.mT @ piece.of(flat), transform, out=piece.of(result))
 
         for_each(unscale, self.cones.pieces, 2 * self.cones.product_flops)
@@ -95,25 +97,28 @@ class Scaling:
         return 2 * result / self._pair_sums
 
     @cached_property
+    def _spectra(self) -> list[Floats]:
+        return [stack.of(self.point).diagonal(axis1=1, axis2=2) for stack in self.cones.stacks]
+
+    @cached_property
     def _pair_sums(self) -> Floats:
-        return join(spectrum[:, :, None] + spectrum[:, None, :] for spectrum in self.spectra)
+        return join(spectrum[:, :, None] + spectrum[:, None, :] for spectrum in self._spectra)
 
     @cached_property
     def _pair_roots(self) -> Floats:
-        return np.sqrt(join(spectrum[:, :, None] * spectrum[:, None, :] for spectrum in self.spectra))
+        return np.sqrt(join(spectrum[:, :, None] * spectrum[:, None, :] for spectrum in self._spectra))
 
-    def longest_step(self, directions: Sequence[Floats], limit: float) -> float:
-        """The largest α, up to `limit`, for which Λ + αD is psd for every direction D."""
+    def longest_step(self, slack: Floats, gram: Floats, limit: float) -> float:
+        """The largest α, up to `limit`, for which Λ + αD is psd for both directions D."""
         lowest = -1 / limit
-        relatives = np.array(directions) / self._pair_roots  # Λ^(-1/2) D Λ^(-1/2)
+        relatives = np.array([slack, gram]) / self._pair_roots  # Λ^(-1/2) D Λ^(-1/2)
         for stack in self.cones.stacks:
             lowest = lowest_eigenvalue(stack.of(relatives), lowest)
         return -1 / lowest
 
     def moved_to(self, slack: Floats, gram: Floats) -> Scaling:
         """The scaling of a new pair, given in this scaled space. Raises LinAlgError unless both are definite."""
-        transforms = [np.empty_like(transform) for transform in self.transforms]
-        spectra = [np.empty_like(spectrum) for spectrum in self.spectra]
+        transforms, spectrum = np.empty_like(slack), np.empty(self.cones.degree)
 
         def move(piece: Piece) -> None:
             # With X = L L' and L' S L = U Λ² U', the new T is Λ^(-1/2) U' L' T.
@@ -121,12 +126,13 @@ class Scaling:
             squares, rotation = eigen(factor.mT @ piece.of(slack) @ factor)
             if not squares.min() > 0:
                 raise np.linalg.LinAlgError("the step left the cone")
-            spectra[piece.stack][piece.members] = np.sqrt(squares)
-            rotated = (factor @ rotation).mT @ self.transforms[piece.stack][piece.members]
-            transforms[piece.stack][piece.members] = rotated / squares[:, :, None] ** 0.25
+            first = np.searchsorted(self.cones.diagonal, piece.entries.start)
+            spectrum[first : first + squares.size] = np.sqrt(squares).ravel()
+            rotated = (factor @ rotation).mT @ piece.of(self.flat_transforms)
+            np.divide(rotated, squares[:, :, None] ** 0.25, out=piece.of(transforms))
 
         for_each(move, self.cones.pieces, EIGEN_PRODUCTS * self.cones.product_flops)
-        return Scaling(self.cones, transforms, spectra)
+        return Scaling(self.cones, transforms, spectrum)
 
 
 def shortfall(products: Floats, lowest: float, highest: float) -> Floats:

@@ -99,4 +99,4 @@ def _recentred(newton: Newton, iterate: Iterate, move: _Move, count: int) -> _Mo
 
 def longest_step(iterate: Iterate, direction: Direction) -> float:
     limit = 1 / max(0.9, -direction.tau / iterate.tau, -direction.kappa / iterate.kappa)
-    return iterate.scaling.longest_step([direction.slack, direction.gram], limit)
+    return iterate.scaling.longest_step(direction.slack, direction.gram, limit)

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
 from momentcli.algebra.arrays import Floats, Integers
+from momentcli.backends.kernels import compiled
 from momentcli.backends.sparse.fronts import Tree
 from momentcli.backends.threads import blas_threads
 
@@ -20,9 +21,20 @@ def triangular_factor(matrix: Floats, least: float | None = None) -> Floats:
     """R, in Fortran's order. The diagonal on top is `least`, or by default the size of each column's rounding."""
     count = matrix.shape[1]
     diagonal = _regularisation(np.einsum("ij,ij->j", matrix, matrix)) if least is None else np.full(count, least)
-    with blas_threads(matrix.size * count):
-        block = min(count, REFLECTIONS_AT_ONCE)
-        return lapack.dtpqrt(0, block, np.diag(diagonal).T, matrix, overwrite_a=1, overwrite_b=1)[0]
+    upper = np.diag(diagonal).T
+    if not compiled:
+        return _stacked_qr(upper, matrix)[0]
+    compiled.stacked_qr(upper, matrix, np.empty(0))
+    return upper
+
+
+def _stacked_qr(upper: Floats, matrix: Floats) -> tuple[Floats, Floats, Floats]:
+    """Of a triangle on a matrix, which may both be overwritten: R, and the reflections' vectors and coefficients."""
+    if compiled:
+        compiled.stacked_qr(upper, matrix, taus := np.empty(len(upper)))
+        return upper, matrix, taus
+    with blas_threads(matrix.size * len(upper)):
+        return lapack.dtpqrt(0, min(len(upper), REFLECTIONS_AT_ONCE), upper, matrix, overwrite_a=1, overwrite_b=1)[:3]
 
 
 def _regularisation(squares: Floats) -> Floats:
@@ -41,10 +53,15 @@ class _Reflected:
     triangle: Floats  # R on the pivots
     rectangle: Floats  # and from them to the boundary
 
-    def reflect(self, work: Floats, trans: str) -> None:
-        top, bottom = work[self.results, None], work[self.rows, None]
-        top, bottom, _ = lapack.dtpmqrt(0, self.vectors, self.blocks, top, bottom, trans=trans)
-        work[self.results], work[self.rows] = top[:, 0], bottom[:, 0]
+    def reflect(self, work: Floats, transposed: bool) -> None:
+        top, bottom = work[self.results], work[self.rows]
+        if compiled:
+            compiled.reflect(self.vectors, self.blocks, top, bottom, transposed)
+        else:
+            top[:, None], bottom[:, None], _ = lapack.dtpmqrt(
+                0, self.vectors, self.blocks, top[:, None], bottom[:, None], trans="T" if transposed else "N"
+            )
+        work[self.rows] = bottom
 
 
 class SparseQR:
@@ -77,9 +94,7 @@ class SparseQR:
                 matrix[filled : filled + len(part), np.searchsorted(front.unknowns, positions)] = part
                 filled += len(part)
             top = np.diag(np.append(diagonal[front.pivots], np.zeros(len(front.boundary)))).T
-            with blas_threads(matrix.size * front.size):
-                block = min(front.size, REFLECTIONS_AT_ONCE)
-                upper, vectors, blocks, _ = lapack.dtpqrt(0, block, top, matrix, overwrite_a=1, overwrite_b=1)
+            upper, vectors, blocks = _stacked_qr(top, matrix)
             triangle, results = np.asfortranarray(upper[:pivots, :pivots]), slice(start, start + front.size)
             self._fronts.append(_Reflected(rows, results, vectors, blocks, triangle, upper[:pivots, pivots:]))
             waiting[front.parent].append((start + pivots, front.boundary, upper[pivots:, pivots:]))
@@ -87,17 +102,17 @@ class SparseQR:
 
     def project(self, point: Floats, values: Floats) -> tuple[Floats, Floats]:
         """The nearest x to `point` with B'x = values, and the λ with x = point + B λ."""
-        work = np.pad(point, (0, self._fronts[-1].results.stop - len(point)))
+        work = np.concatenate([point, np.zeros(self._fronts[-1].results.stop - len(point))])
         values, pairs = values[self._tree.order], list(zip(self._tree.fronts, self._fronts, strict=True))
         for front, each in pairs:
-            each.reflect(work, "T")
+            each.reflect(work, transposed=True)
             wanted = blas.dtrsv(each.triangle, values[front.pivots], trans=1)
             values[front.boundary] -= wanted @ each.rectangle
             along = work[each.results][: len(wanted)]
             values[front.pivots] = wanted - along
             along[:] = wanted
         for front, each in reversed(pairs):
-            each.reflect(work, "N")
+            each.reflect(work, transposed=False)
             known = each.rectangle @ values[front.boundary]
             values[front.pivots] = blas.dtrsv(each.triangle, values[front.pivots] - known)
         return work[: len(point)], values[self._tree.positions]

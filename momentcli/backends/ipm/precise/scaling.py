@@ -48,9 +48,9 @@ class PreciseScaling(Scaling):
 
     @staticmethod
     def of(cones: ExactCones, rounded: Scaling) -> PreciseScaling:
-        identities = [np.broadcast_to(np.eye(stack.shape[1]), stack.shape).copy() for stack in rounded.transforms]
+        identities = Scaling.start(cones, np.ones(len(cones.sizes))).flat_transforms
         frames = [matrix(each) for stack in rounded.transforms for each in stack]
-        return PreciseScaling(cones, identities, rounded.spectra, frames)
+        return PreciseScaling(cones, identities, rounded.spectrum, frames)
 
     @cached_property
     def weights(self) -> list[Any]:
@@ -75,7 +75,7 @@ class PreciseScaling(Scaling):
         step = super().moved_to(slack, gram)
         factors = (matrix(each) for stack in step.transforms for each in stack)
         frames = [(factor * t).mid() for factor, t in zip(factors, self.frames, strict=True)]
-        return PreciseScaling(self.cones, self.transforms, step.spectra, frames)
+        return PreciseScaling(self.cones, self.flat_transforms, step.spectrum, frames)
 
     def _symmetric(self, flat: Floats) -> Floats:
         for stack in self.cones.stacks:

@@ -1,0 +1,74 @@
+// H = L L', and solutions of L X = B.
+#pragma once
+
+#include "product.hpp"
+
+// Finishes one tile of rows of a strip that is being overwritten with L⁻¹ times itself.
+template <class T> void substitute(Matrix<T> l, long first, T *strip) {
+    Tile<T> tile(l, first, first, strip);
+#pragma GCC unroll 8
+    for (int r = 0; r < TILE_ROWS; r++) {
+        if (first + r >= l.rows) break;
+        T inverse = 1 / l(first + r, first + r);
+        for (int v = 0; v < 3; v++) {
+            T *place = strip + (first + r) * STRIP<T> + v * LANES<T>;
+            Vector<T> x = load(place) - tile.sums[r][v];
+            for (int q = 0; q < r; q++) x -= l(first + r, first + q) * tile.sums[q][v];
+            store(place, tile.sums[r][v] = x * inverse);
+        }
+    }
+}
+
+// x = L⁻¹ b
+template <class T> void solve_lower(Matrix<T> l, Matrix<double> b, Matrix<double> x) {
+    long n = l.rows, width = STRIP<T> * (n > 500 && b.columns > 8 * STRIP<T> ? 2 : 1);
+    require(l.columns == n && b.rows == n && x.rows == n && b.columns == x.columns);
+    for_each(pieces(b.columns, width), 1.0 * n * n * b.columns, [&](long number) {
+        Scratch<T> strips(n * width);
+        auto part = b.block(0, number * width, n, width);
+        pack(part, strips.data);
+        for (long i = 0; i < n; i += TILE_ROWS)
+            for (long s = 0; s < part.columns; s += STRIP<T>) substitute(l, i, &strips[s * n]);
+        for (long s = 0; s < part.columns; s += STRIP<T>) {
+            auto to = x.block(0, number * width + s, n, STRIP<T>);
+            copy(strip_at(&strips[s * n], n).block(0, 0, n, to.columns), to);
+        }
+    });
+}
+
+template <class T> bool small_cholesky(Matrix<T> h) {
+    for (long j = 0; j < h.rows; j++) {
+        T pivot = h.row(j)[j] - dot(h.row(j), h.row(j), j);
+        if (!(pivot > 0)) return false;
+        T inverse = 1 / (h.row(j)[j] = std::sqrt(pivot));
+        for (long i = j + 1; i < h.rows; i++) h.row(i)[j] = (h.row(i)[j] - dot(h.row(i), h.row(j), j)) * inverse;
+    }
+    return true;
+}
+
+// In place, from the lower triangle; what lies above it is spoilt. False if H is not definite.
+// A task makes one band of L's rows, which are the solution of a triangular system with the bands above it.
+template <class T> bool cholesky(Matrix<T> h) {
+    require(h.rows == h.columns && h.has_whole_rows());
+    long n = h.rows, band = rounded_up(n > 900 ? 48 : n > 200 ? 24 : 1, STRIP<T>);
+    if (n <= band) return small_cholesky(h);
+    return pipeline(pieces(n, band), n > 200 ? 1.0 * n * n * n / 3 : 0, [&](long number, auto ready) {
+        long top = number * band;
+        auto rows = h.block(top, 0, band, top), corner = h.block(top, top, band, band);
+        Scratch<T> strips(n * band);
+        pack(rows.transposed(), strips.data);
+        for (long k = 0; k < top; k += band) {
+            if (!ready(k / band)) return false;
+            for (long i = k; i < k + band; i += TILE_ROWS)
+                for (long s = 0; s < rows.rows; s += STRIP<T>) substitute(h, i, &strips[s * top]);
+            for (long s = 0; s < rows.rows; s += STRIP<T>) {
+                auto to = rows.block(s, k, STRIP<T>, band).transposed();
+                copy(strip_at(&strips[s * top], top).block(k, 0, band, to.columns), to);
+            }
+            for (long s = 0; s < rows.rows; s += STRIP<T>)
+                times_strip(T(-1), rows.block(0, k, band, band), &strips[s * top + k * STRIP<T>],
+                            corner.block(0, s, band, STRIP<T>), true, s);
+        }
+        return small_cholesky(corner);
+    });
+}
