@@ -1,1 +1,1 @@
-"""Polynomials, monomial indexing and bases."""
+"""Polynomials, functions and intervals: exact, in balls, and compiled to arrays. It knows nothing of problems."""

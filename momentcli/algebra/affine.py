@@ -57,7 +57,7 @@ class AffineMap:
 
     def __init__(self, polynomials: Sequence[Polynomial], definitions: Mapping[int, Definition]) -> None:
         used = used_symbols(definitions, polynomials).items()
-        self._symbols = [(k, Curve(f.function, float(f.exponent)), AffineMap([f.argument], {})) for k, f in used]
+        self._symbols = [(k, Curve.of(f), AffineMap([f.argument], {})) for k, f in used]
         self._monomials = sorted({m for p in polynomials for m in p.terms} | {()})
         self._coefficients = np.array([[nearest_float(p.coefficient(m)) for m in self._monomials] for p in polynomials])
         self.operations: int = sum(map(len, self._monomials)) + sum(8 + a.operations for *_, a in self._symbols)

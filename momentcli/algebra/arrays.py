@@ -1,5 +1,6 @@
-"""Names for the array types in use."""
+"""Names for the array types in use, and the precision of their floats."""
 
+import sys
 from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
@@ -8,3 +9,5 @@ Floats: TypeAlias = NDArray[Any]
 Integers: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any  # a scipy.sparse.csr_array
+
+EPSILON = sys.float_info.epsilon

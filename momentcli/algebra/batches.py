@@ -4,6 +4,7 @@ Points may be complex, which gives derivatives that are exact to rounding: f'(x)
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ STEP = 1e-30
 class Batch:
     def __init__(self, polynomials: Sequence[Polynomial], definitions: Mapping[int, Definition] | None = None) -> None:
         used = used_symbols(definitions or {}, polynomials)
-        self._symbols = [(k, Curve(f.function, float(f.exponent)), Batch([f.argument])) for k, f in used.items()]
+        self._symbols = [(k, Curve.of(f), Batch([f.argument])) for k, f in used.items()]
         monomials = sorted({m for p in polynomials for m in p.terms} | {()}, key=len, reverse=True)
         self.count = len(polynomials)
         self._coefficients = np.array([[nearest_float(p.coefficient(m)) for m in monomials] for p in polynomials])
@@ -46,13 +47,7 @@ class SetBatch:
     def __init__(self, constraints: Constraints, definitions: Mapping[int, Definition] | None = None) -> None:
         self.constraints, self.equalities = constraints, Batch(constraints.equalities, definitions)
         self._inequalities = Batch(constraints.inequalities, definitions)
-        self._matrices = [
-            (
-                matrix.size,
-                Batch([matrix.entry(i, j) for i in range(matrix.size) for j in range(matrix.size)], definitions),
-            )
-            for matrix in constraints.matrices
-        ]
+        self._matrices = [(m.size, Batch(list(chain(*m.rows())), definitions)) for m in constraints.matrices]
 
     def margins(self, points: Points) -> Points:
         """What must be nonnegative: the inequalities, then the matrices' eigenvalues."""

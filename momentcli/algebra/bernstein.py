@@ -5,13 +5,12 @@ from math import comb, prod
 import numpy as np
 from flint import fmpq
 
-from momentcli.algebra.arrays import Floats
+from momentcli.algebra.arrays import EPSILON, Floats
 from momentcli.algebra.intervals import Box
 from momentcli.algebra.polynomial import Polynomial, nearest_float
 
 MOST_COEFFICIENTS = 4_000_000  # of all the cells that are undecided
 HALVINGS = 20  # of each side, at most
-EPSILON = float(np.finfo(float).eps)
 
 
 def nonnegative_share(p: Polynomial, box: Box, most: int = MOST_COEFFICIENTS) -> float | None:

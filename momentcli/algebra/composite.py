@@ -1,7 +1,8 @@
 """Polynomials in variables and in symbols for functions, compiled for values and derivatives by the chain rule."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,14 +36,11 @@ class Symbols:
         for place, (symbol, each) in enumerate(definitions.items(), self.width):
             depths[symbol] = 1 + max((depths.get(v, 0) for v in each.argument.variables), default=0)
             groups[depths[symbol], each.function, float(each.exponent)].append((place, each.argument))
-        self._levels = [
-            _Level(
-                Curve(function, exponent),
-                np.array([place for place, _ in members]),
-                PolynomialMap([a for _, a in members], self.extended),
-            )
-            for (_, function, exponent), members in sorted(groups.items())
-        ]
+        self._levels = []
+        for (_, function, exponent), members in sorted(groups.items()):
+            places, arguments = zip(*members, strict=True)
+            curve = Curve(function, exponent)
+            self._levels.append(_Level(curve, np.array(places), PolynomialMap(arguments, self.extended)))
         self._signs = np.zeros(len(self.extended))  # of the arguments of abs, where they are held to one side
         self._latest: tuple[bytes, Floats, list[Floats]] | None = None
         self._derivative: Floats | None = None
@@ -54,12 +52,16 @@ class Symbols:
     def compile(self, polynomials: Sequence[Polynomial]) -> PolynomialMap:
         return _CompositeMap(polynomials, self) if self._levels else PolynomialMap(polynomials, self.extended)
 
-    def hold_kinks(self, x: Floats | None) -> None:
-        """Continue each abs smoothly from the side that x is on; with None, let it be itself again."""
-        self._signs[:], self._latest = 0.0, None
-        for level, a in zip(self._levels, self._forward(x)[1], strict=True) if x is not None else ():
-            if level.curve.function is Function.ABS:
-                self._signs[level.places] = np.where(a < 0, -1.0, 1.0)
+    @contextmanager
+    def kinks_held(self, x: Floats) -> Iterator[None]:
+        """Meanwhile each abs is continued smoothly from the side that x is on."""
+        try:
+            for level, a in zip(self._levels, self._forward(x)[1], strict=True):
+                if level.curve.function is Function.ABS:
+                    self._signs[level.places] = np.where(a < 0, -1.0, 1.0)
+            yield
+        finally:
+            self._signs[:], self._latest = 0.0, None
 
     def __call__(self, x: Floats) -> Floats:
         return self._forward(x)[0] if self._levels else x
@@ -69,9 +71,8 @@ class Symbols:
         if self._derivative is None:
             self._derivative = np.eye(len(u), self.width)
             for level, a in zip(self._levels, arguments, strict=True):
-                self._derivative[level.places] = self._slope(level, a)[:, None] * (
-                    level.arguments.jacobian(u) @ self._derivative
-                )
+                inner = level.arguments.jacobian(u) @ self._derivative
+                self._derivative[level.places] = self._slope(level, a)[:, None] * inner
         return self._derivative
 
     def hessian(self, x: Floats, gradient: Floats, hessian: Sparse) -> Floats:
@@ -96,11 +97,8 @@ class Symbols:
                 a, signs = level.arguments(u), self._signs[level.places]
                 is_outside = level.curve.is_one_sided and (a <= 0).any()
                 inside = np.where(a > 0, a, EDGE * level.arguments.term_sizes(np.abs(u) + 1)) if is_outside else a
-                at_edge = (
-                    np.maximum(a, 0.0)
-                    if level.curve.function is not Function.LOG and level.curve.exponent > 0 and is_outside
-                    else inside
-                )
+                has_edge_value = level.curve.function is not Function.LOG and level.curve.exponent > 0
+                at_edge = np.maximum(a, 0.0) if is_outside and has_edge_value else inside
                 u[level.places] = np.clip(np.where(signs != 0, signs * a, level.curve(at_edge)), -1e150, 1e150)
                 arguments.append(inside)
             self._latest, self._derivative = (x.tobytes(), u, arguments), None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from momentcli.algebra.arrays import Floats
-from momentcli.algebra.functions import Function
+from momentcli.algebra.functions import Definition, Function
 
 ROUNDING = 2e-14  # relative; many times what the mathematical library and a rounded exponent can lose
 TINY = 1e-300
@@ -26,6 +26,10 @@ class Curve:
 
     function: Function
     exponent: float = 1.0
+
+    @staticmethod
+    def of(definition: Definition) -> "Curve":
+        return Curve(definition.function, float(definition.exponent))
 
     @property
     def is_one_sided(self) -> bool:
@@ -56,11 +60,9 @@ class Curve:
         return np.exp(a) if self.function is Function.EXP else np.sign(a)
 
     def curvature(self, a: Floats) -> Floats:
-        return (
-            0 * a
-            if self.function is Function.ABS
-            else self.slope(a + 1e-30j * np.maximum(np.abs(a), 1e-100)).imag / (1e-30 * np.maximum(np.abs(a), 1e-100))
-        )
+        """By a complex step."""
+        step = 1e-30 * np.maximum(np.abs(a), 1e-100)
+        return 0 * a if self.function is Function.ABS else self.slope(a + 1j * step).imag / step
 
     def offsets(self, lower: Floats, upper: Floats, slope: Floats) -> tuple[Floats, Floats]:
         """The least and the largest of f(a) - slope * a on each range, which must lie in the domain."""
@@ -70,9 +72,8 @@ class Curve:
         heights = self(places)
         values, pads = heights - slope * places, ROUNDING * (np.abs(heights) + np.abs(slope * places)) + TINY
         if (is_far := np.isinf(places)).any():
-            growth = (
-                np.sign(places) * (np.nan_to_num(self.slope(places), posinf=np.inf, neginf=-np.inf) - slope) * np.inf
-            )
+            slopes = np.nan_to_num(self.slope(places), posinf=np.inf, neginf=-np.inf)
+            growth = np.sign(places) * (slopes - slope) * np.inf
             values = np.where(is_far, np.where(slope == 0, heights, growth), values)
             pads = np.where(is_far, ROUNDING * np.abs(values), pads)
         pads[~np.isfinite(pads)] = 0.0
@@ -80,12 +81,10 @@ class Curve:
         if self.function in _PHASES:
             is_whole = (slope == 0) & ~((upper - lower < 2 * np.pi) & (np.abs(lower) < FAR_ANGLE))
             least, most = np.where(is_whole, -1.0, least), np.where(is_whole, 1.0, most)
-        has_pole = self.pole(lower, upper)
+        has_pole = ~np.isnan(self.pole(lower, upper))
         # An overflow is a value that is only very large.
         least, most = np.minimum(least, 1e300), np.maximum(most, -1e300)
-        return np.where(np.isnan(least) | ~np.isnan(has_pole), -np.inf, least), np.where(
-            np.isnan(most) | ~np.isnan(has_pole), np.inf, most
-        )
+        return np.where(np.isnan(least) | has_pole, -np.inf, least), np.where(np.isnan(most) | has_pole, np.inf, most)
 
     def pole(self, lower: Floats, upper: Floats) -> Floats:
         """One that may lie inside each range; NaN where there is none."""
@@ -99,9 +98,8 @@ class Curve:
         """The part of each range on which the value can be from `least` to `most`, or more than that part."""
         if self.function in _INVERSES:
             limit = np.pi / 2 if self.function is Function.ATAN else np.inf
-            first, last = (
-                _INVERSES[self.function](np.where(np.abs(end) < limit, end, np.nan)) for end in (least, most)
-            )
+            inverse = _INVERSES[self.function]
+            first, last = (inverse(np.where(np.abs(end) < limit, end, np.nan)) for end in (least, most))
             first, last = outward(first, last, 8 * ROUNDING)
             return np.fmax(lower, first), np.fmin(upper, last)
         if self.function not in (Function.POWER, Function.ABS):
@@ -114,13 +112,11 @@ class Curve:
 
     def _roots(self, least: Floats, most: Floats) -> tuple[Floats, Floats]:
         """The arguments of 0 or more that give such values."""
-        ends = [(np.maximum(end, 0.0) + 0.0) ** (1 / self.exponent) for end in (least, most)][
-            :: 1 if self.exponent > 0 else -1
-        ]
-        first, last = outward(ends[0], ends[1], 8 * ROUNDING)
-        return np.where((most < 0) | ((most == 0) & (self.exponent < 0)), np.inf, np.maximum(first, 0.0)), np.where(
-            most < 0, -np.inf, last
-        )
+        ends = (least, most) if self.exponent > 0 else (most, least)
+        first, last = ((np.maximum(end, 0.0) + 0.0) ** (1 / self.exponent) for end in ends)
+        first, last = outward(first, last, 8 * ROUNDING)
+        has_none = (most < 0) | ((most == 0) & (self.exponent < 0))
+        return np.where(has_none, np.inf, np.maximum(first, 0.0)), np.where(most < 0, -np.inf, last)
 
     def _stationary(self, lower: Floats, upper: Floats, m: Floats) -> list[Floats]:
         """Where f' = m. Of a periodic function's, f - m a is extreme at the first or the last."""

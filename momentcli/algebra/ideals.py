@@ -1,9 +1,10 @@
 """Other generators for the solutions of polynomial equations: factors, echelon forms and Gröbner bases, by FLINT."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from math import lcm
 from typing import Any
 
-from flint import fmpq, fmpq_mat, fmpq_mpoly_ctx, fmpz, fmpz_mpoly_ctx, fmpz_mpoly_vec
+from flint import fmpq, fmpq_mat, fmpq_mpoly_ctx, fmpz_mpoly_ctx, fmpz_mpoly_vec
 
 from momentcli.algebra.polynomial import Polynomial
 
@@ -39,14 +40,36 @@ def echelon_form(polynomials: Sequence[Polynomial]) -> list[Polynomial]:
     return [Polynomial(dict(zip(monomials, row, strict=True))) for row in rows.tolist()[:rank]]
 
 
+def linear_solution(augmented: list[list[Any]]) -> list[fmpq] | None:
+    """An x with A x = b, from the rational rows of [A b], if there is one. Its free entries are zero."""
+    count = len(augmented[0]) - 1
+    reduced, rank = fmpq_mat(augmented).rref()
+    x = [fmpq(0)] * count
+    for row in range(rank):
+        if (pivot := next(k for k in range(row, count + 1) if reduced[row, k])) == count:
+            return None
+        x[pivot] = reduced[row, count]
+    return x
+
+
+def solved_in_turn(
+    equalities: Iterable[Polynomial], pivot: Callable[[Polynomial], int | None]
+) -> dict[int, Polynomial]:
+    """Gauss-Jordan elimination. `pivot` picks a variable that an equality gives, once the earlier ones are put in."""
+    images: dict[int, Polynomial] = {}
+    for equality in equalities:
+        h = equality.substitute(images)
+        if (variable := pivot(h)) is not None and (image := h.solved_for(variable)) is not None:
+            images = {v: p.substitute({variable: image}) for v, p in images.items()} | {variable: image}
+    return images
+
+
 def groebner_basis(polynomials: Sequence[Polynomial]) -> list[Polynomial] | None:
     """The reduced lexicographic one, which is triangular for isolated solutions. None past the limits."""
     variables = sorted(set().union(*(p.variables for p in polynomials)))
     ring, generators = fmpz_mpoly_ctx.get(("x", len(variables)), "lex"), []
     for p in polynomials:
-        denominator = fmpz(1)
-        for coefficient in p.terms.values():
-            denominator = denominator.lcm(coefficient.q)
+        denominator = lcm(*(int(c.q) for c in p.terms.values()))
         generators.append(ring.from_dict({e: c.p for e, c in _exponents(p * fmpq(denominator), variables).items()}))
     vector: Any = fmpz_mpoly_vec(generators, ring)
     basis, is_complete = vector.buchberger_naive(limits=GROEBNER_LIMITS)

@@ -91,7 +91,8 @@ def polynomial_range(polynomial: Polynomial, box: Box) -> Range:
     """Contains every value on the box; sharp when no term mixes variables."""
     total = point(polynomial.coefficient())
     for variable, part in univariate_parts(polynomial).items():
-        total = add(total, Range(_negated(supremum(-part, box[variable])), supremum(part, box[variable])))
+        depth = supremum(-part, box[variable])
+        total = add(total, Range(None if depth is None else -depth, supremum(part, box[variable])))
     for monomial, coefficient in polynomial.terms.items():
         if monomial and monomial[0] != monomial[-1]:
             total = add(total, term_range(monomial, coefficient, box))
@@ -145,7 +146,3 @@ def _sign_at_infinity(p: Any, direction: int) -> int:
 
 def _sign(value: fmpq) -> int:
     return 1 if value > 0 else -1
-
-
-def _negated(value: fmpq | None) -> fmpq | None:
-    return None if value is None else -value

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from momentcli.algebra.arrays import Floats, Sparse
 from momentcli.algebra.exponents import padded_powers
-from momentcli.algebra.polynomial import Polynomial, PolynomialMatrix, exact, nearest_float
+from momentcli.algebra.polynomial import Polynomial, PolynomialMatrix, exact, float_towards, nearest_float
 from momentcli.algebra.sets import Range
 
 
@@ -34,17 +34,13 @@ class PolynomialMap:
 
     def jacobian(self, x: Floats) -> Floats:
         places = self._owner[:, None] * self.width + self._columns
-        return (
-            np.bincount(places.ravel(), self._slopes(x).ravel(), self.count * self.width)
-            .astype(float, copy=False)
-            .reshape(self.count, self.width)
-        )
+        entries = np.bincount(places.ravel(), self._slopes(x).ravel(), self.count * self.width)
+        return entries.astype(float, copy=False).reshape(self.count, self.width)
 
     def sparse_jacobian(self, x: Floats) -> Sparse:
         rows = np.broadcast_to(self._owner[:, None], self._columns.shape)
-        return sp.csr_array(
-            (self._slopes(x).ravel(), (rows.ravel(), self._columns.ravel())), shape=(self.count, self.width)
-        )
+        places = rows.ravel(), self._columns.ravel()
+        return sp.csr_array((self._slopes(x).ravel(), places), shape=(self.count, self.width))
 
     def pullback(self, x: Floats, weights: Floats) -> Floats:
         """The gradient of Σ weights[k] * polynomial k."""
@@ -115,13 +111,9 @@ def ends(ranges: Sequence[Range]) -> tuple[Floats, Floats]:
 
 def outer_ends(ranges: Sequence[Range]) -> tuple[Floats, Floats]:
     """Rounded outwards."""
-    lower, upper = ends(ranges)
-    for k, side in enumerate(ranges):
-        if side.lower is not None and not (np.isfinite(lower[k]) and exact(lower[k]) <= side.lower):
-            lower[k] = np.nextafter(lower[k], -np.inf)
-        if side.upper is not None and not (np.isfinite(upper[k]) and exact(upper[k]) >= side.upper):
-            upper[k] = np.nextafter(upper[k], np.inf)
-    return lower, upper
+    lower = [-np.inf if side.lower is None else float_towards(side.lower, -1) for side in ranges]
+    upper = [np.inf if side.upper is None else float_towards(side.upper, 1) for side in ranges]
+    return np.array(lower), np.array(upper)
 
 
 def box_between(lower: Floats, upper: Floats) -> dict[int, Range]:

@@ -33,6 +33,14 @@ def nearest_float(value: fmpq) -> float:
         return math.inf if value > 0 else -math.inf
 
 
+def float_towards(value: fmpq, direction: int) -> float:
+    """The nearest float on one side of a rational: below for -1, above for 1."""
+    near = nearest_float(value)
+    if math.isfinite(near) and direction * (exact(near) - value) >= 0:
+        return near
+    return math.nextafter(near, direction * math.inf)
+
+
 def power_of_two(value: fmpq) -> fmpq:
     """The least power of two that is at least |value|; 1 for zero."""
     if not value:
@@ -222,6 +230,9 @@ class PolynomialMatrix:
 
     def entry(self, row: int, column: int) -> Polynomial:
         return self.entries.get((min(row, column), max(row, column)), ZERO)
+
+    def rows(self) -> list[list[Polynomial]]:
+        return [[self.entry(i, j) for j in range(self.size)] for i in range(self.size)]
 
     def form(self, y: Sequence[int]) -> Polynomial:
         """y'My, for these variables y."""

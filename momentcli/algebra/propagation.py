@@ -63,8 +63,24 @@ def scalar_inequalities(constraints: Constraints) -> Iterator[Polynomial]:
 
 def is_much_narrower(new: Range, old: Range) -> bool:
     if new.is_finite and old.is_finite:
-        return new.ends()[1] - new.ends()[0] < PROGRESS * (old.ends()[1] - old.ends()[0])
+        return new.width < PROGRESS * old.width
     return (new.lower is None, new.upper is None) != (old.lower is None, old.upper is None)
+
+
+def shortened(end: fmpq, direction: int) -> fmpq:
+    """A long number is rounded to 40 bits: down for -1, and up for 1."""
+    if end.p.bit_length() + end.q.bit_length() <= LONGEST_NUMBER:
+        return end
+    unit = direction * fmpq(2) ** (end.p.bit_length() - end.q.bit_length() - 40)
+    return (end / unit).ceil() * unit
+
+
+def others_at_most(g: Polynomial, box: Box) -> dict[Monomial, fmpq]:
+    """For each term, and always for the constant: the most that the other terms add up to, where that is finite."""
+    tops = {m: intervals.term_range(m, c, box).upper for m, c in g.terms.items()} | {(): g.coefficient()}
+    total = sum((top for top in tops.values() if top is not None), fmpq(0))
+    open_ended = {m for m, top in tops.items() if top is None}
+    return {m: total - (top or 0) for m, top in tops.items() if open_ended <= {m}}
 
 
 def _consequences(g: Polynomial, box: Box) -> Iterator[tuple[int, Range]]:
@@ -91,11 +107,8 @@ def _consequences(g: Polynomial, box: Box) -> Iterator[tuple[int, Range]]:
         for mixed in (part for part in parts if len(part) > 1):
             others = intervals.term_range(tuple(v for v in mixed if v != variable), g.terms[mixed], box)
             coefficients[mixed.count(variable)] = intervals.add(coefficients[mixed.count(variable)], others)
-        halves = (
-            _half(coefficients, box[variable] & NONNEGATIVE, 1),
-            _half(coefficients, box[variable] & NONPOSITIVE, -1),
-        )
-        yield variable, intervals.hull(halves)
+        above = _half(coefficients, box[variable] & NONNEGATIVE, 1)
+        yield variable, intervals.hull([above, _half(coefficients, box[variable] & NONPOSITIVE, -1)])
 
 
 def _half(coefficients: dict[int, Range], side: Range, sign: int) -> Range:
@@ -112,12 +125,5 @@ def _half(coefficients: dict[int, Range], side: Range, sign: int) -> Range:
 
 
 def _shortened(side: Range) -> Range:
-    def down(value: fmpq | None) -> fmpq | None:
-        if value is None or value.p.bit_length() + value.q.bit_length() <= LONGEST_NUMBER:
-            return value
-        unit = fmpq(2) ** (value.p.bit_length() - value.q.bit_length() - 40)
-        return (value / unit).floor() * unit
-
-    if side.is_empty:
-        return side
-    return intervals.negate(Range(down(intervals.negate(side).lower), intervals.negate(Range(down(side.lower))).upper))
+    lower, upper = side.lower, side.upper
+    return side if side.is_empty else Range(lower and shortened(lower, -1), upper and shortened(upper, 1))

@@ -50,6 +50,10 @@ class Range:
         lower, upper = self.ends()
         return upper - lower
 
+    def in_frame(self, centre: fmpq, radius: fmpq) -> Range:
+        """The range of z, where centre + radius * z has this one."""
+        return Range(*(None if end is None else (end - centre) / radius for end in (self.lower, self.upper)))
+
     def __and__(self, other: Range) -> Range:
         lowers = [end for end in (self.lower, other.lower) if end is not None]
         uppers = [end for end in (self.upper, other.upper) if end is not None]

@@ -8,12 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from momentcli.algebra.affine import AffineForm
-from momentcli.algebra.arrays import Floats
+from momentcli.algebra.arrays import EPSILON, Floats
 from momentcli.algebra.curves import ROUNDING, TINY, Curve
 from momentcli.algebra.functions import Definition, used_symbols
 from momentcli.algebra.polynomial import Monomial, Polynomial, nearest_float, powers
-
-EPSILON = float(np.finfo(float).eps)
 
 
 class TaylorMap:
@@ -21,16 +19,15 @@ class TaylorMap:
 
     def __init__(self, p: Polynomial, definitions: Mapping[int, Definition] | None = None) -> None:
         used = used_symbols(definitions or {}, [p]).items()
-        self._symbols = [(k, Curve(f.function, float(f.exponent)), TaylorMap(f.argument)) for k, f in used]
+        self._symbols = [(k, Curve.of(f), TaylorMap(f.argument)) for k, f in used]
         entries = [(b, a, times * nearest_float(c)) for m, c in p.terms.items() for a, b, times in _factors(m)]
         monomials = sorted({b for b, _, _ in entries} | {()}, key=lambda m: (len(m), m))
         place = {monomial: k for k, monomial in enumerate(monomials)}
         self._steps = [(place[m[:-1]], m[-1]) for m in monomials[1:]]
         self._variables = sorted(p.variables)
         rows, columns = np.array([(place[b], place[a]) for b, a, _ in entries], dtype=np.intp).reshape(-1, 2).T
-        self._shift = sp.csr_array(
-            (np.array([entry[2] for entry in entries]), (rows, columns)), shape=(len(place),) * 2
-        )
+        weights = np.array([weight for *_, weight in entries])
+        self._shift = sp.csr_array((weights, (rows, columns)), shape=(len(place),) * 2)
         self._sizes = np.array([abs(nearest_float(p.coefficient(m))) for m in monomials])
         self._rounding = ROUNDING + 4 * EPSILON * (len(monomials) + p.degree)
         self.operations: int = len(entries) + 8 * len(monomials) + sum(400 + a.operations for *_, a in self._symbols)

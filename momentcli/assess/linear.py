@@ -3,26 +3,20 @@
 For any λ,  c'x = λ'Ax + (c - A'λ)'x,  and each term on the right is bounded by a row's end or by the box.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import highspy
 import numpy as np
 
-from momentcli.algebra.arrays import Floats
+from momentcli.algebra.arrays import EPSILON, Floats, Mask
 from momentcli.relax.linear.envelopes import SparseRows
 from momentcli.settings.budget import Budget
 from momentcli.settings.tolerances import CANCELLED
 
-EPSILON = float(np.finfo(float).eps)
 FAR = 1e15  # in scaled units, HiGHS takes an end past this for none
-_OPTIONS: dict[str, Any] = {
-    "output_flag": False,
-    "presolve": "off",
-    "threads": 1,
-    "simplex_scale_strategy": 0,
-    "simplex_iteration_limit": 5000,
-}
+_OPTIONS = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_iteration_limit": 5000}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,50 +28,42 @@ class LinearAnswer:
     multipliers: Floats | None = None
 
 
+def new_highs(options: Mapping[str, object]) -> Any:
+    """Silent, and on one thread."""
+    highs: Any = highspy.Highs()
+    for name, value in {"output_flag": False, "threads": 1, **options}.items():
+        highs.setOptionValue(name, value)
+    return highs
+
+
+def pass_model(highs: Any, cost: Floats, rows: SparseRows, lower: Floats, upper: Floats, is_integer: Mask) -> None:
+    sizes, matrix = (len(cost), len(rows.lower), len(rows.values)), (rows.starts[:-1], rows.columns, rows.values)
+    form = 2, 1, 0.0  # stored by rows, minimised, and with no constant
+    highs.passModel(*sizes, *form, cost, lower, upper, rows.lower, rows.upper, *matrix, is_integer.astype(np.int32))
+
+
 class LinearProgram:
     """It is handed to HiGHS with the box scaled to unit size, so that the solver's tolerances shrink with the box."""
 
     def __init__(self) -> None:
-        self._highs: Any = highspy.Highs()
-        for name, value in _OPTIONS.items():
-            self._highs.setOptionValue(name, value)
-        self.iterations = 0
+        self._highs, self.iterations = new_highs(_OPTIONS), 0
 
     def load(self, rows: SparseRows, lower: Floats, upper: Floats, near: Floats, basis: Any = None) -> None:
         """`near` is a point that scales the open ranges."""
         self.rows, self._lower, self._upper = rows, lower, upper
-        self._centre = np.where(
-            upper - lower < FAR * np.abs(near) + 1e6, (lower + upper) / 2, np.clip(near, lower, upper)
-        )
-        self._radius = np.where(
-            upper - lower < FAR * np.abs(near) + 1e6, (upper - lower) / 2, np.abs(self._centre) + (self._centre == 0)
-        )
-        values, least, most, self._units = self._scaled(rows)
-        radius = np.where(self._radius > 0, self._radius, 1.0)
-        ends = (np.clip((end - self._centre) / radius, -1e30, 1e30) for end in (lower, upper))
-        count = len(lower)
-        self._highs.passModel(
-            count,
-            len(least),
-            len(values),
-            2,
-            1,
-            0.0,
-            np.zeros(count),
-            *ends,
-            least,
-            most,
-            rows.starts[:-1],
-            rows.columns,
-            values,
-            np.zeros(count, np.int32),
-        )
+        is_boxed = upper - lower < FAR * np.abs(near) + 1e6
+        self._centre = np.where(is_boxed, (lower + upper) / 2, np.clip(near, lower, upper))
+        self._radius = np.where(is_boxed, (upper - lower) / 2, np.abs(self._centre) + (self._centre == 0))
+        scaled, self._units = self._scaled(rows)
+        radius, zeros = np.where(self._radius > 0, self._radius, 1.0), np.zeros(len(lower))
+        low, high = (np.clip((end - self._centre) / radius, -1e30, 1e30) for end in (lower, upper))
+        pass_model(self._highs, zeros, scaled, low, high, zeros)
         if basis is not None:
             self._highs.setBasis(basis)
 
     def add(self, rows: SparseRows) -> None:
-        values, least, most, units = self._scaled(rows)
-        self._highs.addRows(len(least), least, most, len(values), rows.starts[:-1], rows.columns, values)
+        new, units = self._scaled(rows)
+        self._highs.addRows(len(units), new.lower, new.upper, len(new.values), new.starts[:-1], new.columns, new.values)
         self.rows, self._units = SparseRows.stack([self.rows, rows]), np.append(self._units, units)
 
     @property
@@ -102,21 +88,16 @@ class LinearProgram:
         x = np.clip(self._centre + self._radius * np.array(solution.col_value), self._lower, self._upper)
         return self._bound(cost, unit * np.array(solution.row_dual) / self._units, x)
 
-    def _scaled(self, rows: SparseRows) -> tuple[Floats, Floats, Floats, Floats]:
-        owners, count = np.repeat(np.arange(len(rows.lower)), np.diff(rows.starts)), len(rows.lower)
-        values = rows.values * self._radius[rows.columns]
-        shift, sizes = (
-            np.bincount(owners, each, count) for each in (rows.values * self._centre[rows.columns], np.abs(values))
-        )
-        slack = 16 * EPSILON * np.bincount(owners, np.abs(rows.values * self._centre[rows.columns]), count)
-        units = np.maximum(sizes, 1e6 * slack) + 1e-300
+    def _scaled(self, rows: SparseRows) -> tuple[SparseRows, Floats]:
+        """In the scaled box, with each row divided by a unit, which is returned too."""
+        values, at_centre = rows.values * self._radius[rows.columns], rows.values * self._centre[rows.columns]
+        owners, count = rows.owners, len(rows.lower)
+        shift, sizes, terms = (np.bincount(owners, each, count) for each in (at_centre, abs(values), abs(at_centre)))
+        units = np.maximum(sizes, 1e6 * 16 * EPSILON * terms) + 1e-300
         least, most = (rows.lower - shift) / units, (rows.upper - shift) / units
-        return (
-            values / units[owners],
-            np.where(least < -FAR, -np.inf, np.minimum(least, FAR)),
-            np.where(most > FAR, np.inf, np.maximum(most, -FAR)),
-            units,
-        )
+        least = np.where(least < -FAR, -np.inf, np.minimum(least, FAR))
+        most = np.where(most > FAR, np.inf, np.maximum(most, -FAR))
+        return SparseRows(rows.starts, rows.columns, values / units[owners], least, most), units
 
     def _bound(self, cost: Floats, multipliers: Floats, x: Floats | None = None) -> LinearAnswer:
         rows = self.rows
@@ -134,10 +115,5 @@ class LinearProgram:
         from_box[is_dropped] = -(CANCELLED * sizes * (np.abs(self._centre if x is None else x)))[is_dropped]
         total = np.append(from_rows, from_box)
         bound = float(total.sum() - (np.log2(len(total)) + 20) * EPSILON * np.abs(total).sum())
-        return LinearAnswer(
-            -np.inf if np.isnan(bound) else bound,
-            not is_dropped.any(),
-            x,
-            np.where(np.abs(reduced) > 1e3 * error, reduced, 0.0),
-            multipliers,
-        )
+        firm = np.where(np.abs(reduced) > 1e3 * error, reduced, 0.0)
+        return LinearAnswer(-np.inf if np.isnan(bound) else bound, not is_dropped.any(), x, firm, multipliers)

@@ -7,7 +7,9 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
-from momentcli.algebra.arrays import Floats, Mask
+from momentcli.algebra.arrays import Floats
+from momentcli.assess.linear import new_highs, pass_model
+from momentcli.relax.linear.binary import MixedProgram
 from momentcli.relax.linear.envelopes import SparseRows
 from momentcli.settings.budget import Budget
 
@@ -15,15 +17,6 @@ NEGLIGIBLE = 1e-7  # of a row's largest entry: HiGHS would drop a smaller one, s
 WIDEST = 1e9  # in scaled units; HiGHS is not trusted with a larger finite number
 COST_UNITS = 1e-3  # the gap that counts as closed, as HiGHS sees it: far above its own tolerances
 _STATUS = highspy.HighsModelStatus
-
-
-@dataclass(frozen=True, eq=False)
-class MixedProgram:
-    cost: Floats
-    rows: SparseRows
-    lower: Floats
-    upper: Floats
-    is_integer: Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +32,8 @@ def solve_mixed(program: MixedProgram, near: Floats, cutoff: float, gap: float, 
     reach = np.maximum(np.abs(program.lower), np.abs(program.upper))
     scales = np.where(program.is_integer, 1.0, _power_of_two(np.where(reach < 1e6 * (1 + np.abs(near)), reach, near)))
     unit = float(_power_of_two(np.array(max(gap / COST_UNITS, np.abs(program.cost * scales).max() / WIDEST))))
-    highs: Any = highspy.Highs()
-    options = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": gap / unit / 2}
-    options |= {"objective_bound": cutoff / unit, "mip_improving_solution_save": True}
-    for name, value in (options | {"time_limit": max(budget.seconds_left, 0.01)}).items():
-        highs.setOptionValue(name, value)
+    gaps = {"mip_rel_gap": 0.0, "mip_abs_gap": gap / unit / 2, "objective_bound": cutoff / unit}
+    highs = new_highs({**gaps, "mip_improving_solution_save": True, "time_limit": max(budget.seconds_left, 0.01)})
     entries = _load(highs, program, scales, unit)
     start, round_work = budget.spent, 3e-4 + 3e-7 * entries
     budget.spend(0.02 + 5e-5 * entries)
@@ -71,7 +61,7 @@ def solve_mixed(program: MixedProgram, near: Floats, cutoff: float, gap: float, 
 def _load(highs: Any, program: MixedProgram, scales: Floats, unit: float) -> int:
     """Scaled by powers of two, which keeps whole rows whole. Returns the number of entries."""
     rows, count = program.rows, len(program.rows.lower)
-    owners, values = np.repeat(np.arange(count), np.diff(rows.starts)), rows.values * scales[rows.columns]
+    owners, values = rows.owners, rows.values * scales[rows.columns]
     largest = np.zeros(count)
     np.maximum.at(largest, owners, np.abs(values))
     units = _power_of_two(largest)
@@ -79,16 +69,12 @@ def _load(highs: Any, program: MixedProgram, scales: Floats, unit: float) -> int
     ends = [np.where(is_small, rows.values * end[rows.columns], 0.0) for end in (program.lower, program.upper)]
     least = (rows.lower - np.bincount(owners, np.maximum(*ends), count)) / units
     most = (rows.upper - np.bincount(owners, np.minimum(*ends), count)) / units
-    matrix = sp.csr_array(
-        (np.where(is_small, 0.0, values / units[owners]), (owners, rows.columns)), (count, len(scales))
-    )
+    values = np.where(is_small, 0.0, values / units[owners])
+    matrix = sp.csr_array((values, (owners, rows.columns)), (count, len(scales)))
     matrix.eliminate_zeros()
-    highs.passModel(
-        *(len(scales), count, matrix.nnz, 2, 1, 0.0, program.cost * scales / unit),
-        *_widened(program.lower / scales, program.upper / scales),
-        *_widened(least, most),
-        *(matrix.indptr[:-1], matrix.indices, matrix.data, program.is_integer.astype(np.int32)),
-    )
+    scaled = SparseRows(matrix.indptr, matrix.indices, matrix.data, *_widened(least, most))
+    lower, upper = _widened(program.lower / scales, program.upper / scales)
+    pass_model(highs, program.cost * scales / unit, scaled, lower, upper, program.is_integer)
     return int(matrix.nnz)
 
 

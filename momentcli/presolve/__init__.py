@@ -1,1 +1,1 @@
-"""Steps that simplify and scale a measure LP, each recorded so that it can be undone."""
+"""A measure LP comes in, and a simpler and scaled one goes out, whose charts undo the changes. Start at steps.py."""

@@ -8,7 +8,7 @@ from flint import fmpq_mat, fmpq_poly
 from momentcli.algebra import intervals
 from momentcli.algebra.intervals import Box
 from momentcli.algebra.polynomial import Monomial, Polynomial, powers
-from momentcli.algebra.propagation import implied_box, scalar_inequalities
+from momentcli.algebra.propagation import implied_box, others_at_most, scalar_inequalities
 from momentcli.algebra.sets import Constraints, Range
 from momentcli.measure.lp import Measure
 from momentcli.presolve.polytope import polytope_box
@@ -74,12 +74,10 @@ def _quotient_boxes(constraints: Constraints, box: Box) -> Iterator[Mapping[int,
     nonnegative = {v for v, side in box.items() if side.lower is not None and side.lower >= 0}
     ranges: dict[Monomial, Range] = defaultdict(Range)
     for g in scalar_inequalities(constraints):
-        tops = {m: intervals.term_range(m, c, box).upper for m, c in g.terms.items()}
-        total, unbounded = sum(top or 0 for top in tops.values()), sum(top is None for top in tops.values())
-        for monomial, c in g.terms.items():
-            if len(monomial) > 1 and nonnegative.issuperset(monomial) and unbounded == (tops[monomial] is None):
-                end = ((tops[monomial] or 0) - total) / c
-                ranges[monomial] &= Range(end, None) if c > 0 else Range(None, end)
+        for monomial, others in others_at_most(g, box).items():
+            if len(monomial) > 1 and nonnegative.issuperset(monomial):
+                c = g.terms[monomial]
+                ranges[monomial] &= Range(-others / c, None) if c > 0 else Range(None, -others / c)
     for monomial, product in ranges.items():
         for k, variable in enumerate(monomial):
             rest = ranges.get(monomial[:k] + monomial[k + 1 :], Range())

@@ -82,7 +82,7 @@ def _covered_by_ellipsoids(measure: Measure) -> set[int]:
 
 
 def _is_nearly_inside(inner: Range, outer: Range) -> bool:
-    (lower, upper), slack = inner.ends(), (inner.ends()[1] - inner.ends()[0]) / 10**9
+    (lower, upper), slack = inner.ends(), inner.width / 10**9
     shrunk = Range(lower + slack, upper - slack)
     return shrunk & outer == shrunk
 

@@ -27,9 +27,8 @@ def find_spins(measure: Measure) -> Measure:
             if len(roots) == 2:
                 others = replace(measure.support, equalities=tuple(p for p in measure.support.equalities if p != h))
                 box = {**measure.box, variable: Range(*roots)}
-                measure = replace(measure, box=box, support=others, spins=measure.spins | {variable}).narrowed(
-                    measure.box
-                )
+                two_valued = replace(measure, box=box, support=others, spins=measure.spins | {variable})
+                measure = two_valued.narrowed(measure.box)
     finite = {v: side.ends() for v, side in measure.box.items() if v in measure.integers and side.is_finite}
     return replace(measure, spins=measure.spins | {v for v, (lower, upper) in finite.items() if upper - lower == 1})
 

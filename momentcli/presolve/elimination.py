@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from flint import fmpq
 
+from momentcli.algebra.ideals import solved_in_turn
 from momentcli.algebra.polynomial import ZERO, Polynomial
 from momentcli.algebra.sets import Constraints, Range
 from momentcli.measure.lp import Measure, MeasureLP
@@ -27,10 +28,9 @@ def substitute_defined_variables(measure: Measure, lp: MeasureLP, _hints: Hints)
     if not lp.pointwise:
         return measure
     objective, support = measure.current(lp.pointwise_cost), measure.support
-    uses = Counter(variable for p in (support & measure.cuts).polynomials() for variable in p.variables)
-    nonlinear = {
-        v for p in (objective, *(support & measure.cuts).polynomials()) for m in p.terms if len(m) > 1 for v in m
-    }
+    polynomials = list((support & measure.cuts).polynomials())
+    uses = Counter(variable for p in polynomials for variable in p.variables)
+    nonlinear = {v for p in (objective, *polynomials) for m in p.terms if len(m) > 1 for v in m}
     linear = set(measure.variables) - nonlinear - measure.integers
     lone = {v for v in linear if uses[v] == 1}
     images: dict[int, Polynomial] = {}
@@ -57,13 +57,7 @@ def substitute_linear_equalities(measure: Measure, lp: MeasureLP, _hints: Hints)
         return measure
     polynomials = (*measure.integrands.values(), *measure.support.polynomials())
     nonlinear_uses = Counter(v for p in polynomials for m in p.terms if len(m) > 1 for v in m)
-    images: dict[int, Polynomial] = {}
-    for equality in sorted(linear, key=lambda h: len(h.terms)):
-        h = equality.substitute(images)
-        pivot = _pivot(h, measure, nonlinear_uses)
-        if pivot is not None:
-            solved = {pivot: _solve(h, pivot)}
-            images = {variable: image.substitute(solved) for variable, image in images.items()} | solved
+    images = solved_in_turn(sorted(linear, key=lambda h: len(h.terms)), lambda h: _pivot(h, measure, nonlinear_uses))
     return _eliminate(measure, images, "Substituted {} from linear equalities.")
 
 
@@ -75,7 +69,7 @@ def _pivot(h: Polynomial, measure: Measure, nonlinear_uses: Mapping[int, int]) -
     choices = [v for v in real if not measure.box[v].is_finite]
     weight = {v: abs(h.coefficient((v,))) for v in choices}
     if not choices:
-        weight = {v: abs(h.coefficient((v,))) * (measure.box[v].ends()[1] - measure.box[v].ends()[0]) for v in real}
+        weight = {v: abs(h.coefficient((v,))) * measure.box[v].width for v in real}
     least = PIVOT_THRESHOLD * max(weight.values(), default=0)
     return min((v for v in weight if weight[v] >= least), key=lambda v: (nonlinear_uses[v], -weight[v]), default=None)
 

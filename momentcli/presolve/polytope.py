@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from flint import fmpq, fmpq_mat
+from flint import fmpq
 
 from momentcli.algebra.arrays import Floats
+from momentcli.algebra.ideals import linear_solution
 from momentcli.algebra.intervals import Box, polynomial_range
 from momentcli.algebra.polynomial import Polynomial, nearest_float
 from momentcli.algebra.sets import Range, sides
@@ -50,7 +51,7 @@ def _margin(exact: Sequence[Sequence[fmpq]], table: Floats, column: int, sign: i
     if answer.status != 0:
         return None
     used = [exact[k] for k in np.flatnonzero(answer.x > 0).tolist()]
-    reduced, rank = fmpq_mat([[*(row[k] for row in used), want] for k, want in enumerate(target, 1)]).rref()
-    if rank != len(used) or any(reduced[k, k] != 1 or reduced[k, rank] < 0 for k in range(rank)):
+    weights = linear_solution([[*(row[k] for row in used), want] for k, want in enumerate(target, 1)])
+    if weights is None or any(weight < 0 for weight in weights):
         return None
-    return sum((reduced[k, rank] * row[0] for k, row in enumerate(used)), fmpq(0))
+    return sum((weight * row[0] for weight, row in zip(weights, used, strict=True)), fmpq(0))

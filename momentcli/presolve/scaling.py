@@ -54,11 +54,7 @@ def scale_mass(measure: Measure, lp: MeasureLP, _hints: Hints) -> Measure:
 
 def _framed(measure: Measure, frames: Frames) -> Measure:
     images = {v: Polynomial({(): centre, (v,): radius}) for v, (centre, radius) in frames.items()}
-    box = {
-        v: Range(*(None if end is None else (end - frames[v][0]) / frames[v][1] for end in (side.lower, side.upper)))
-        for v, side in measure.box.items()
-    }
-    return substituted(measure, images, box)
+    return substituted(measure, images, {v: side.in_frame(*frames[v]) for v, side in measure.box.items()})
 
 
 def _box_frame(side: Range, is_spin: bool, shift: bool) -> tuple[fmpq, fmpq]:

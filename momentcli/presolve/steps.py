@@ -31,9 +31,8 @@ def strengthen(lp: MeasureLP, hints: Hints) -> MeasureLP:
     """The steps after which every constraint is still a product of known facts, so that a proof can use them too."""
     if lp.affine:
         return _run(lp, hints, _write_bounds, balance_variables).in_charts()
-    return _run(
-        bound_masses(lp), hints, constrain_integers, add_cuts, scale_coordinates, scale_mass, reduce_spin_powers
-    ).in_charts()
+    lp = _run(bound_masses(lp), hints, constrain_integers, add_cuts, scale_coordinates, scale_mass, reduce_spin_powers)
+    return lp.in_charts()
 
 
 def presolve_plainly(lp: MeasureLP, hints: Hints) -> MeasureLP:
@@ -58,11 +57,9 @@ def _reduce(measure: Measure, lp: MeasureLP, hints: Hints) -> Measure:
     measure = measure.narrowed(hints.box)
     for _ in range(PASSES):
         before = measure
-        cut = Constraints(
-            ()
-            if lp.cutoff is None or not lp.pointwise
-            else (lp.cutoff - measure.current(lp.pointwise_cost) - lp.objective.constant,)
-        )
+        cut = Constraints()
+        if lp.cutoff is not None and lp.pointwise:
+            cut = Constraints((lp.cutoff - measure.current(lp.pointwise_cost) - lp.objective.constant,))
         measure = find_spins(derive_box(find_spins(measure), cut))
         if measure.box != before.box:
             measure = measure.noting("Derived bounds on variables from the constraints.")

@@ -13,7 +13,7 @@ from flint import arb, ctx, fmpq_poly
 from momentcli.algebra.algebraic import guessed_polynomial, in_field, isolating_interval, radicals
 from momentcli.algebra.polynomial import Polynomial
 from momentcli.errors import MomentError
-from momentcli.proof.digits import Optimiser
+from momentcli.proof.refinement import Optimiser
 from momentcli.result import AlgebraicNumber
 from momentcli.settings.budget import Budget
 

@@ -83,7 +83,7 @@ class Conditions:
         return [*self.equations, *(h for h in self._zero if h not in self._graphs)]
 
     def may_be_feasible(self, at: Mapping[int, Any]) -> bool:
-        corners = ([[arb(m.entry(a, b)(at)) for b in range(m.size)] for a in range(m.size)] for m in self._corners)
+        corners = ([[arb(p(at)) for p in row] for row in m.rows()] for m in self._corners)
         return not (
             any(g(at) < 0 for g in self._inequalities)
             or any(abs(h(at)) > 0 for h in self.zero)

@@ -5,9 +5,8 @@ from itertools import product
 
 from flint import fmpq
 
-from momentcli.algebra.intervals import term_range
-from momentcli.algebra.polynomial import ONE, Polynomial, power_of_two
-from momentcli.algebra.propagation import is_much_narrower
+from momentcli.algebra.polynomial import ONE, Polynomial
+from momentcli.algebra.propagation import is_much_narrower, others_at_most, shortened
 from momentcli.algebra.sets import Constraints, Range
 from momentcli.measure.facts import Fact, FactType
 from momentcli.measure.lp import Measure
@@ -16,20 +15,11 @@ from momentcli.verifier.certificate import Elimination, Lemma, Multiple, Positiv
 from momentcli.verifier.support import Support
 
 ROUNDS = 12
-SHORT_BITS = 64
 GAIN = fmpq(1, 10_000)  # the least share of a range's width that is worth a lemma
 
 
 def constant_times(fact: Fact, weight: fmpq) -> Positivity:
     return Positivity(squares=(Squares((fact,), ((),), [[weight]]),))
-
-
-def _rounded_down(value: fmpq) -> fmpq:
-    """To 40 bits, unless it is short already."""
-    if value.height_bits() <= SHORT_BITS:
-        return value
-    unit = power_of_two(value) / 2**40
-    return (value / unit).floor() * unit
 
 
 class Derivation:
@@ -117,15 +107,13 @@ class Derivation:
 
     def _narrow(self, g: Polynomial, proof: Positivity) -> None:
         """g = c x + rest >= 0 gives c x + max(rest) >= 0, by the same proof."""
-        tops = {m: term_range(m, c, self.support.box).upper for m, c in g.terms.items()}
-        open_ended = {m for m, top in tops.items() if top is None}
-        total = sum((top for top in tops.values() if top is not None), fmpq(0))
-        if not open_ended and total < 0:
+        others = others_at_most(g, self.support.box)
+        if () in others and (total := others[()] + g.coefficient()) < 0:
             self.learn(Lemma(Polynomial.constant(total), proof))
             return
-        for monomial in (m for m in g.terms if len(m) == 1 and open_ended <= {m}):
+        for monomial in (m for m in others if len(m) == 1):
             slope, old = g.terms[monomial], self.support.box[monomial[0]]
-            end = -_rounded_down(-(total - (tops[monomial] or 0)) / abs(slope))  # ±x >= -end
+            end = shortened(others[monomial] / abs(slope), 1)  # ±x >= -end
             new = old & (Range(-end, None) if slope > 0 else Range(None, end))
             if new.width < (1 - GAIN) * old.width if old.is_finite else new != old:
                 self.learn(Lemma(Polynomial({monomial: slope, (): abs(slope) * end}), proof))

@@ -10,11 +10,12 @@ from itertools import compress
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from flint import fmpq, fmpq_mat
+from flint import fmpq
 
 from momentcli.algebra.arrays import Floats, Integers
 from momentcli.algebra.decimals import significant
 from momentcli.algebra.exponents import padded_powers
+from momentcli.algebra.ideals import linear_solution
 from momentcli.algebra.polynomial import Monomial, Polynomial, nearest_float, power_of_two
 from momentcli.proof.draft import Draft, Remainder
 from momentcli.proof.dual_sdp import DualSDP
@@ -126,7 +127,7 @@ class _Rounding:
             chosen = _independent_entries(sp.csr_array(matrix)[shared])
             effects = [self._effect(index) for index in chosen]
             equations = [[e.get(places[k], fmpq(0)) for e in effects] + [-wanted[places[k]]] for k in shared.tolist()]
-            if (amounts := _solution(equations)) is None:
+            if (amounts := linear_solution(equations)) is None:
                 return False
             for index, effect, amount in zip(chosen, effects, amounts, strict=True):
                 self.draft.add(index, amount)
@@ -169,15 +170,3 @@ def _independent_entries(matrix: sp.csr_array) -> list[int]:
     dense /= np.maximum(np.abs(dense).max(axis=1, keepdims=True), 1e-300)
     triangle, pivots = scipy.linalg.qr(dense, mode="r", pivoting=True)
     return list(used[pivots[: np.count_nonzero(np.abs(np.diagonal(triangle)) > 1e-11)]].tolist())
-
-
-def _solution(augmented: list[list[fmpq]]) -> list[fmpq] | None:
-    """Of a system with independent columns, if it has one."""
-    count = len(augmented[0]) - 1
-    reduced, rank = fmpq_mat(augmented).rref()
-    if rank > count or (rank and not any(reduced[rank - 1, k] for k in range(count))):
-        return None
-    amounts = [fmpq(0)] * count
-    for row in range(rank):
-        amounts[next(k for k in range(row, count) if reduced[row, k])] = reduced[row, count]
-    return amounts

@@ -13,7 +13,7 @@ from momentcli.errors import MomentError
 from momentcli.lift.graphs import is_algebraic
 from momentcli.problem.model import StaticProblem
 from momentcli.proof.algebraic import VALUE, Search
-from momentcli.proof.digits import Optimiser, refine
+from momentcli.proof.refinement import Optimiser, refine
 from momentcli.result import Refined, Result, Status
 from momentcli.settings.budget import Budget
 from momentcli.settings.tolerances import SOLVER_TOLERANCE

@@ -9,7 +9,7 @@ from flint import fmpq
 
 from momentcli.algebra.arrays import Floats
 from momentcli.algebra.composite import Symbols
-from momentcli.algebra.polynomial import exact
+from momentcli.algebra.polynomial import exact, float_towards
 from momentcli.assess.feasibility import feasible_point
 from momentcli.errors import MomentError
 from momentcli.lift.graphs import is_algebraic
@@ -35,7 +35,7 @@ from momentcli.strategy.sos.certified import with_proved_solution
 from momentcli.strategy.static.points import PointStrategy
 from momentcli.strategy.step import Solved, Step
 from momentcli.verifier.certificate import Enclosure, Proof, Rejected, Variant, Witness
-from momentcli.verifier.check import check, decimal, outward, spelt
+from momentcli.verifier.check import check, decimal, spelt
 from momentcli.verifier.reading import parse, read_proof
 from momentcli.verifier.statement import denominators, measure_lp, statement, subject
 
@@ -182,7 +182,7 @@ def _adopted(solved: Solved, result: Result, bound: fmpq | None, value_scale: fl
     if bound is None or result.bound is None:
         return certain
     sign, certificate = solved.relaxation.lp.sense.sign, result.certificate
-    proved = outward(bound, -sign)
+    proved = float_towards(bound, -sign)
     loss = sign * (result.bound - proved)
     if loss > (PROOF_LOSS if certificate is None else RANK_GAP_TOLERANCE) * value_scale:
         caution = f"The certificate proves only {decimal(bound)}, so the bound shown is the numerical one."

@@ -1,6 +1,5 @@
 """Check a whole certificate against a problem, and give the outcome as users see it."""
 
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -8,7 +7,7 @@ from typing import Any
 
 from flint import fmpq
 
-from momentcli.algebra.polynomial import exact, nearest_float
+from momentcli.algebra.polynomial import float_towards
 from momentcli.errors import MomentError
 from momentcli.problem.model import (
     DynamicProblem,
@@ -65,8 +64,8 @@ def verdict(problem: Problem, certificate: str | os.PathLike[str] | Mapping[str,
         "No solution exists." if proof.bound is None else _meaning(problem, value is not None),
         sense,
         "infeasible" if proof.bound is None else "bound",
-        None if proof.bound is None else outward(proof.bound, -sign),
-        None if value is None else outward(value, sign),
+        None if proof.bound is None else float_towards(proof.bound, -sign),
+        None if value is None else float_towards(value, sign),
         {name: None if end is None else decimal(end) for name, end in ends.items()},
         proof.statement["rounded"],
     )
@@ -81,10 +80,12 @@ def _verdict_on_solution(problem: Problem, solution: Solution) -> Verdict:
         return replace(found, message=message, region=solution.region.inequality(problem))
     if isinstance(problem, StaticProblem):
         ends = {"bound": decimal(value), "feasible_value": None}
-        return replace(found, message=_meaning(problem, False), claim="bound", bound=outward(value, -sign), exact=ends)
+        return replace(
+            found, message=_meaning(problem, False), claim="bound", bound=float_towards(value, -sign), exact=ends
+        )
     ends = {"bound": None, "feasible_value": decimal(value)}
     message = "The certificate's values for the unknowns satisfy every constraint."
-    return replace(found, message=message, feasible_value=outward(value, sign), exact=ends)
+    return replace(found, message=message, feasible_value=float_towards(value, sign), exact=ends)
 
 
 def check(problem: Problem, proof: Proof) -> None:
@@ -125,14 +126,6 @@ def _advice(problem: Problem, proof: Proof) -> str:
         if value not in (None, spelt(problem.parameters[name]))
     ]
     return f"; it was made with {' '.join(settings)}" if settings else ""
-
-
-def outward(value: fmpq, direction: int) -> float:
-    """The nearest float on one side of a rational: below for -1, above for 1."""
-    near = nearest_float(value)
-    if math.isfinite(near) and direction * (exact(near) - value) >= 0:
-        return near
-    return math.nextafter(near, direction * math.inf)
 
 
 def decimal(value: fmpq) -> str:

@@ -5,7 +5,7 @@ The test works on the problem as stated, which no presolve step or relaxation ha
 """
 
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,19 +17,14 @@ from momentcli.algebra.numeric import ends
 from momentcli.algebra.polynomial import Polynomial, exact, nearest_float
 from momentcli.algebra.sets import Constraints
 from momentcli.assess.feasibility.degeneracy import simplified
-from momentcli.assess.feasibility.enclosure import (
-    PRECISION,
-    Enclosure,
-    basic_columns,
-    regular_enclosure,
-    simple_enclosure,
-)
+from momentcli.assess.feasibility.enclosure import Enclosure, basic_columns, regular_enclosure, simple_enclosure
 from momentcli.assess.feasibility.inward import Inward, inward
 from momentcli.assess.feasibility.neighbourhood import NEAR, ROUNDING, Neighbourhood
 from momentcli.lift.ranges import domains
 from momentcli.problem.model import Domain, StaticProblem
 from momentcli.settings.budget import UNLIMITED, Budget
 
+PRECISION = 192  # bits, at which enclosures are made and read
 SIMPLIFICATIONS = 16
 LOSS = 1e-7  # of the cost: a solution that is worse than the numerical point by more is not the last to be sought
 
@@ -48,24 +43,18 @@ def feasible_point(
     """A solution near x, if one can be shown to exist. `scales` are the lengths on which the variables vary."""
     if not np.isfinite(x).all():
         return None
-    budget.spend(
-        2e-3 + 3e-5 * (len(x) + sum(len(p.terms) for p in (problem.objective, *problem.constraints.polynomials())))
-    )
+    terms = sum(len(p.terms) for p in (problem.objective, *problem.constraints.polynomials()))
+    budget.spend(2e-3 + 3e-5 * (len(x) + terms))
     best, symbols = None, Symbols(problem.defined, range(len(x)))
     with ctx.workprec(PRECISION):
         rough = _cost(problem, list(map(exact, np.nan_to_num(symbols(x)))))
-        noise = (
-            ROUNDING
-            * symbols.compile([problem.objective]).term_sizes(
-                np.abs(x) + _sizes(x, scales)[0] * (not problem.definitions)
-            )[0]
-        )
+        reach = np.abs(x) if problem.definitions else np.abs(x) + _sizes(x, scales)[0]
+        noise = ROUNDING * symbols.compile([problem.objective]).term_sizes(reach)[0]
         for enclosure in _enclosures(problem, x, scales, budget):
             cost = _cost(problem, enclosure)
             if np.isfinite(cost) and (best is None or cost < best.cost):
-                best = FeasiblePoint(
-                    np.array([_float(value) for value in enclosure[: len(x)]]) + 0.0, cost, enclosure, scales
-                )
+                floats = np.array([_float(value) for value in enclosure[: len(x)]]) + 0.0
+                best = FeasiblePoint(floats, cost, enclosure, scales)
                 if cost <= rough + LOSS * abs(rough) + noise:
                     break
     return best
@@ -97,9 +86,7 @@ def _sizes(x: Floats, scales: Floats) -> list[Floats]:
     return [modest, scales] if (scales > 1e3 * modest).any() else [modest]
 
 
-def neighbourhoods(
-    problem: StaticProblem, x: Floats, scales: Floats, pin_zeros: bool = True
-) -> Iterator[Neighbourhood]:
+def neighbourhoods(problem: StaticProblem, x: Floats, scales: Floats) -> Iterator[Neighbourhood]:
     """With some variables pinned: whole ones always, then those at an end of their range, and those near zero."""
     ranges = [variable.range for variable in problem.variables]
     x = np.clip(x, *ends(ranges))
@@ -108,20 +95,15 @@ def neighbourhoods(
     for v, variable in enumerate(problem.variables):
         if variable.domain is not Domain.REAL:
             whole[v] = fmpq((-1 if x[v] < 0 else 1) if variable.domain is Domain.SPIN else round(x[v]))
+    limits = [(v, end) for v, side in enumerate(ranges) for end in (side.lower, side.upper) if end is not None]
     for sizes in _sizes(x, scales):
-
-        def near_to(values: Mapping[int, fmpq | None], sizes: Floats = sizes) -> dict[int, fmpq]:
-            return {v: c for v, c in values.items() if c is not None and abs(x[v] - float(c)) <= NEAR / 10 * sizes[v]}
-
-        at_ends = near_to({v: s.lower for v, s in enumerate(ranges)}) | near_to(
-            {v: s.upper for v, s in enumerate(ranges)}
-        )
-        zeros = near_to(dict.fromkeys(range(len(x)), fmpq(0))) if pin_zeros else {}
+        reach = NEAR / 10 * sizes
+        at_ends = {v: end for v, end in limits if abs(x[v] - float(end)) <= reach[v]}
+        zeros = {v: fmpq(0) for v in range(len(x)) if abs(x[v]) <= reach[v]}
         choices = (zeros | at_ends | whole, at_ends | whole, whole)
         for pinned in {frozenset(choice.items()): choice for choice in choices}.values():
-            near = Neighbourhood(constraints, x, sizes, {}, problem.defined).with_images(
-                {v: Polynomial.constant(c) for v, c in pinned.items()}
-            )
+            images = {v: Polynomial.constant(c) for v, c in pinned.items()}
+            near = Neighbourhood(constraints, x, sizes, {}, problem.defined).with_images(images)
             if not near.is_empty:
                 yield near
 

@@ -8,7 +8,7 @@ import numpy as np
 from flint import fmpq
 
 from momentcli.algebra.arrays import Floats
-from momentcli.algebra.ideals import echelon_form, factorise, groebner_basis
+from momentcli.algebra.ideals import echelon_form, factorise, groebner_basis, solved_in_turn
 from momentcli.algebra.numeric import independent_columns
 from momentcli.algebra.polynomial import Polynomial, PolynomialMatrix
 from momentcli.algebra.rationals import simple_fractions
@@ -45,17 +45,18 @@ def _by_blocks(near: Neighbourhood) -> Neighbourhood:
 
 def _by_linear_algebra(near: Neighbourhood) -> Neighbourhood:
     """Eliminate by the linear equalities; with none, look for linear or vanishing combinations of the others."""
+
+    def pivot(h: Polynomial) -> int | None:
+        return max(sorted(h.variables), key=lambda v: abs(float(h.coefficient((v,)))) * near.scales[v], default=None)
+
+    def is_linear(h: Polynomial) -> bool:
+        return h.degree <= 1 and not h.variables & near.definitions.keys()
+
     equalities = near.constraints.equalities
-    images: dict[int, Polynomial] = {}
-    for equality in (h for h in equalities if h.degree == 1 and not h.variables & near.definitions.keys()):
-        h = equality.substitute(images)
-        pivot = max(sorted(h.variables), key=lambda v: abs(float(h.coefficient((v,)))) * near.scales[v], default=None)
-        if pivot is not None and (image := h.solved_for(pivot)) is not None:
-            images = {v: p.substitute({pivot: image}) for v, p in images.items()} | {pivot: image}
-    if images:
+    if images := solved_in_turn(filter(is_linear, equalities), pivot):
         return near.with_images(images)
     basis = echelon_form(equalities)
-    if len(basis) == len(equalities) and all(h.degree > 1 or h.variables & near.definitions.keys() for h in basis):
+    if len(basis) == len(equalities) and not any(map(is_linear, basis)):
         return near
     return near.with_constraints(replace(near.constraints, equalities=tuple(basis)))
 
@@ -103,7 +104,9 @@ def _with_kernel(matrix: PolynomialMatrix, kernel: Floats) -> Constraints:
     if matrix.size <= MOST_MINOR_ROWS and tail:
         minors = (matrix.minor([*head, i], [*head, j]) for i, j in combinations_with_replacement(tail, 2))
         corner = matrix.principal(head)
-        return Constraints(_nonzero(corner.determinant()), tuple(minors), (corner,) if head else ())
+        determinant = corner.determinant()
+        positive = determinant - (determinant.height or fmpq(1)) / 10**60
+        return Constraints((positive,), tuple(minors), (corner,) if head else ())
     if not tail or (vectors := simple_fractions(np.linalg.solve(kernel[tail].T, kernel[head].T))) is None:
         return Constraints(matrices=(matrix,))
     products = (
@@ -113,11 +116,6 @@ def _with_kernel(matrix: PolynomialMatrix, kernel: Floats) -> Constraints:
         for row in range(matrix.size)
     )
     return Constraints(equalities=tuple(products), matrices=(matrix.principal(head),) if head else ())
-
-
-def _nonzero(p: Polynomial) -> tuple[Polynomial, ...]:
-    """An inequality that keeps p positive."""
-    return (p - (p.height or fmpq(1)) / 10**60,)
 
 
 def _by_groebner_basis(near: Neighbourhood) -> Neighbourhood:

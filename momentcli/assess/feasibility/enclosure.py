@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from flint import arb, fmpq
 
-from momentcli.algebra.arrays import Floats
+from momentcli.algebra.arrays import EPSILON, Floats
 from momentcli.algebra.functions import symbol_values
 from momentcli.algebra.numeric import MatrixMap, independent_columns, unit_rows
 from momentcli.algebra.polynomial import Polynomial, PolynomialMatrix, exact
@@ -16,8 +16,6 @@ from momentcli.verifier.semidefinite import is_semidefinite
 
 Enclosure: TypeAlias = Sequence[Any]  # for each variable and symbol a rational number, or a ball of Arb's
 
-PRECISION = 192  # bits, at which enclosures are made and read
-EPSILON = float(np.finfo(float).eps)
 SIMPLE_DENOMINATOR = 1000
 CHANCE = 1e-3  # any number is within 1/q² of some p/q, and π is not 355/113
 STEPS = tuple(10.0**-k for k in range(15, 3, -1))  # into the set, in units of the sizes
@@ -84,11 +82,8 @@ def _isolated_root(near: Neighbourhood, basic: list[int], x: Floats, inverse: Fl
         step = inverse @ np.array(list(map(float, values)))
         if steps == NEWTON_STEPS or not RADIUS / 100 < np.abs(step / sizes).max() < 1:
             break
-        centre |= {
-            v: centre[v] - exact(move)
-            for v, move, size in zip(unknowns, step, sizes, strict=True)
-            if abs(move) > 1e-40 * size
-        }
+        moves = zip(unknowns, step, sizes, strict=True)
+        centre |= {v: centre[v] - exact(move) for v, move, size in moves if abs(move) > 1e-40 * size}
     residuals, radii = _magnitudes(list(map(arb, values))), RADIUS * sizes
     centre |= {v: arb(centre[v]) + arb(0, 2 * radius) for v, radius in zip(unknowns, radii.tolist(), strict=True)}
     if (at := symbol_values(near.definitions.items(), centre)) is None:
@@ -122,10 +117,8 @@ def _checked(near: Neighbourhood, at: Mapping[int, Any]) -> Enclosure | None:
         return None
     if not all(_is_semidefinite(*pair, at) for pair in zip(near.constraints.matrices, near.matrices, strict=True)):
         return None
-    return [
-        near.images.get(v, Polynomial.variable(v))(at)
-        for v in range(len(near.free) + len(near.images) + len(near.definitions))
-    ]
+    count = len(near.free) + len(near.images) + len(near.definitions)
+    return [near.images.get(v, Polynomial.variable(v))(at) for v in range(count)]
 
 
 def _is_semidefinite(matrix: PolynomialMatrix, shape: MatrixMap, at: Mapping[int, Any]) -> bool:

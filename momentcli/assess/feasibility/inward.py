@@ -94,9 +94,8 @@ def _steepest(level: Floats, rising: Floats, kernels: list[_Kernel], budget: Bud
     count = rising.shape[1]
 
     def rows(one: float, t: float | Floats, d: Floats | Sparse) -> Sparse:
-        return sp.hstack(
-            [sp.csr_array(np.broadcast_to(np.c_[one + 0 * t, t], (d.shape[0], 2))), sp.csr_array(d)], "csr"
-        )
+        first = np.broadcast_to(np.c_[one + 0 * t, t], (d.shape[0], 2))
+        return sp.hstack([sp.csr_array(first), sp.csr_array(d)], "csr")
 
     identity, nothing = sp.eye_array(count), np.zeros((1, count))
     scalars = [rows(0, -1, rising), rows(1, 0, identity), rows(1, 0, -identity), rows(1, -1, nothing)]

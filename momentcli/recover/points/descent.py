@@ -45,8 +45,6 @@ def best_neighbour(local: LocalProblem, z: Floats, budget: Budget) -> Floats:
 
 
 def _by_quadratic_models(local: LocalProblem, z: Floats, free: Mask, budget: Budget) -> Floats:
-    from scipy.optimize import minimize
-
     def whole(part: Floats) -> Floats:
         point = z.copy()
         point[free] = part
@@ -74,37 +72,23 @@ def _by_quadratic_models(local: LocalProblem, z: Floats, free: Mask, budget: Bud
         }
         for matrix in local.matrices
     ]
-    evaluations = [0]  # of the cost, in each iteration
-
-    def cost(x: Floats) -> float:
-        evaluations[-1] += 1
-        return local.cost(whole(x))
-
-    def stop_when_late_or_stuck(intermediate_result: object) -> None:
-        if budget.passed or sum(evaluations[-STUCK:]) >= LINE_SEARCH * STUCK:
-            raise StopIteration
-        evaluations.append(0)
-
-    answer = minimize(
-        cost,
+    answer = _minimize(
+        lambda x: local.cost(whole(x)),
         z[free],
+        budget,
         jac=lambda x: local.gradient(whole(x))[free],
         method="SLSQP",
         bounds=np.column_stack([local.lower, local.upper])[free],
         constraints=constraints,
-        callback=stop_when_late_or_stuck,
         options={"maxiter": 150, "ftol": float(np.clip(1e-10 * abs(local.cost(z)), 1e-15, 1e-10))},
     )
-    budget.spend(
-        answer.nfev * local.evaluation_work + answer.nit * 2e-9 * free.sum() ** 2 * (free.sum() + moving.sum())
-    )
+    step_work = 2e-9 * free.sum() ** 2 * (free.sum() + moving.sum())
+    budget.spend(answer.nfev * local.evaluation_work + answer.nit * step_work)
     return whole(answer.x)
 
 
 def _by_penalties(local: LocalProblem, z: Floats, free: Mask, budget: Budget) -> Floats:
     """The augmented Lagrangian f + |λ'|²/2ρ, where λ' = λ - ρg, cut off at zero for inequalities."""
-    from scipy.optimize import minimize
-
     multipliers, penalty = np.zeros(local.constraints.count), 10.0
 
     def updated(x: Floats) -> Floats:
@@ -119,9 +103,7 @@ def _by_penalties(local: LocalProblem, z: Floats, free: Mask, budget: Budget) ->
     bounds = np.column_stack([np.where(free, local.lower, z), np.where(free, local.upper, z)])
     options, violation = {"maxiter": 2000, "ftol": 1e-14, "gtol": 1e-9}, np.inf
     for _ in range(PENALTY_ROUNDS):
-        z = minimize(
-            lagrangian, z, jac=True, method="L-BFGS-B", bounds=bounds, callback=_stopper(budget), options=options
-        ).x
+        z = _minimize(lagrangian, z, budget, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
         multipliers, before, violation = updated(z), violation, local.violation(z)
         if violation < 1e-7 or budget.passed:
             break
@@ -129,9 +111,19 @@ def _by_penalties(local: LocalProblem, z: Floats, free: Mask, budget: Budget) ->
     return z
 
 
-def _stopper(budget: Budget) -> Callable[..., None]:
-    def stop_when_late(intermediate_result: object) -> None:
-        if budget.passed:
-            raise StopIteration
+def _minimize(cost: Callable[[Floats], Any], z: Floats, budget: Budget, **arguments: Any) -> Any:
+    """SciPy's, stopped when the budget has passed, or when its line searches keep failing."""
+    from scipy.optimize import minimize
 
-    return stop_when_late
+    evaluations = [0]  # in each iteration
+
+    def counted(x: Floats) -> Any:
+        evaluations[-1] += 1
+        return cost(x)
+
+    def stop_when_late_or_stuck(intermediate_result: object) -> None:
+        if budget.passed or sum(evaluations[-STUCK:]) >= LINE_SEARCH * STUCK:
+            raise StopIteration
+        evaluations.append(0)
+
+    return minimize(counted, z, callback=stop_when_late_or_stuck, **arguments)

@@ -33,11 +33,8 @@ class LocalProblem:
 
         def unit(p: Polynomial) -> fmpq:
             """With functions, coefficients say little, so the terms are sized at one point."""
-            size = (
-                symbols.compile([p - p.coefficient()]).term_sizes(np.full(len(variables), 0.37))[0]
-                if definitions
-                else 0
-            )
+            somewhere = np.full(len(variables), 0.37)
+            size = symbols.compile([p - p.coefficient()]).term_sizes(somewhere)[0] if definitions else 0
             return power_of_two(exact(size)) if 0 < size < 1e100 else p.height
 
         self._constant = nearest_float(cost.coefficient())
@@ -67,9 +64,7 @@ class LocalProblem:
         """With its functions as they are, in a box. The problem must have no ratios."""
         problem, named = without_named_objective(problem)
         kinks = (Polynomial.variable(k) for k, each in problem.defined.items() if each.function is Function.ABS)
-        support = (
-            problem.constraints & domains(problem.defined) & Constraints(tuple(kinks))
-        )  # for when a kink is held to one side
+        support = problem.constraints & domains(problem.defined) & Constraints(tuple(kinks))  # for a kink that is held
         measure = measure_of(problem, "", range(len(problem.variables)), support).narrowed(box)
         images, scaled = {}, {}
         for v, side in measure.box.items():
@@ -78,9 +73,7 @@ class LocalProblem:
             elif named is None or v != named.variable:
                 centre, radius = _frame(side, 0.0 if near is None else near[v])
                 images[v] = Polynomial({(): centre, (v,): radius})
-                scaled[v] = Range(
-                    *(None if end is None else (end - centre) / radius for end in (side.lower, side.upper))
-                )
+                scaled[v] = side.in_frame(centre, radius)
         if named is not None:
             images[named.variable] = named.image.substitute(images)
         definitions = {k: each.with_argument(each.argument.substitute(images)) for k, each in problem.defined.items()}

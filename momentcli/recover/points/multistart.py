@@ -38,20 +38,16 @@ class Multistart:
     def polish(self, local: LocalProblem, z: Floats, budget: Budget) -> FeasiblePoint | None:
         """The checked point that lies closest to optimal, starting from one that nearly is."""
         z = local.rounded(z)
-        local.symbols.hold_kinks(z)
-        try:
+        with local.symbols.kinks_held(z):
             if local.matrices:
                 return self._keep(local, descend(local, z, budget), budget) or self._keep(local, z, budget)
             start = local.cost(z)
             for nearness in (1e-4, 1e-2, 1e-7):
                 polished = polish(local, z, nearness, budget)
-                if local.cost(polished) <= start + 1e-5 * (1 + abs(start)) and (
-                    point := self._keep(local, polished, budget)
-                ):
+                is_no_worse = local.cost(polished) <= start + 1e-5 * (1 + abs(start))
+                if is_no_worse and (point := self._keep(local, polished, budget)):
                     return point
             return self._keep(local, z, budget)
-        finally:
-            local.symbols.hold_kinks(None)
 
     def descend(
         self,
@@ -73,7 +69,7 @@ class Multistart:
                 start = best_neighbour(local, local.rounded(start), budget)
             z = descend(local, local.rounded(start), budget)
             is_near = np.abs(z).max(initial=0.0) < FAR and local.violation(z) < 1e-3 and not self._is_known(local, z)
-            if is_near and (thorough or local.user_cost(z) < self.least_cost - 1e-9 * min(abs(self.least_cost), 1e100)):
+            if is_near and (thorough or self._improves(local.user_cost(z), 1e-9)):
                 self.polish(local, z, budget)
 
     def offer(self, local: LocalProblem, z: Floats, enough: float, budget: Budget) -> None:
@@ -88,11 +84,8 @@ class Multistart:
 
     def descend_from_each_cluster(self, local: LocalProblem, points: list[Floats], budget: Budget) -> None:
         """From the cheapest of each group of points that lie together, and apart from those that are known."""
-        seen = [
-            local.coordinates(point.x)
-            for point in self.points
-            if point.cost <= self.least_cost + 1e-6 * abs(self.least_cost)
-        ]
+        optimal = self.least_cost + 1e-6 * abs(self.least_cost)
+        seen = [local.coordinates(point.x) for point in self.points if point.cost <= optimal]
         for z in sorted(points, key=local.cost):
             if not budget.passed and all(np.abs(z - other).max(initial=0.0) > CLUSTER for other in seen):
                 seen.append(z)
@@ -103,9 +96,8 @@ class Multistart:
         suggested = np.array([self.problem.start.get(v, np.nan) for v in range(len(self.problem.variables))])
         scales = np.resize([1.0, 0.1, 1.0, 10.0, 1.0, 1e3], (count,))[:, None]
         normal = self.generator.standard_normal((count, len(local.lower))) * scales
-        above = np.where(
-            np.isfinite(local.lower), local.lower + np.abs(normal), np.minimum(normal, local.upper - np.abs(normal))
-        )
+        below = np.minimum(normal, local.upper - np.abs(normal))
+        above = np.where(np.isfinite(local.lower), local.lower + np.abs(normal), below)
         inside = local.lower + self.generator.random(normal.shape) * (local.upper - local.lower)
         points = np.where(np.isfinite(inside), inside, above)
         points[0] = np.nan_to_num(local.coordinates(suggested))
@@ -114,19 +106,20 @@ class Multistart:
     def distant(self, local: LocalProblem) -> Floats:
         """Opposite pairs of starts far out in an open box, where a bound that is not safeguarded would fail."""
         directions = self.generator.standard_normal((len(DISTANCES), len(local.lower))) * np.c_[DISTANCES]
-        return np.clip(
-            np.stack([directions, -directions], axis=1).reshape(-1, len(local.lower)), local.lower, local.upper
-        )
+        pairs = np.stack([directions, -directions], axis=1)
+        return np.clip(pairs.reshape(-1, len(local.lower)), local.lower, local.upper)
 
     def distinct(self, points: Iterable[FeasiblePoint], most: int) -> list[FeasiblePoint]:
         """Best first, without near repeats."""
         kept: list[FeasiblePoint] = []
         for point in sorted(points, key=lambda point: point.cost):
-            if len(kept) < most and not any(
-                (np.abs(point.x - k.x) <= SAME_POINT * np.maximum(point.scales, k.scales)).all() for k in kept
-            ):
+            repeats = ((np.abs(point.x - k.x) <= SAME_POINT * np.maximum(point.scales, k.scales)).all() for k in kept)
+            if len(kept) < most and not any(repeats):
                 kept.append(point)
         return kept
+
+    def _improves(self, cost: float, share: float) -> bool:
+        return cost < self.least_cost - share * min(abs(self.least_cost), 1e100)
 
     def _is_known(self, local: LocalProblem, z: Floats) -> bool:
         x, radii = local.chart(z), local.radii
@@ -137,8 +130,6 @@ class Multistart:
             return None
         if point := feasible_point(self.problem, x := local.user_point(z), local.radii, budget):
             self.points.append(point)
-        if np.isfinite(x).all() and (cost := local.user_cost(z)) < self.least_cost - 1e-7 * min(
-            abs(self.least_cost), 1e100
-        ):
+        if np.isfinite(x).all() and self._improves(cost := local.user_cost(z), 1e-7):
             self.unproved_cost = min(self.unproved_cost, cost)
         return point

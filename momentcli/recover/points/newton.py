@@ -30,11 +30,8 @@ def polish(local: LocalProblem, z: Floats, nearness: float, budget: Budget) -> F
             active, at_lower, at_upper = active | violated, at_lower | below, at_upper | above
             continue
         pull = local.gradient(z) - multipliers @ local.constraints.sparse_jacobian(z)
-        wrong = [
-            np.where(active & ~local.is_equality, -multipliers, 0),
-            np.where(at_lower, -pull, 0),
-            np.where(at_upper, pull, 0),
-        ]
+        signed = (active & ~local.is_equality, -multipliers), (at_lower, -pull), (at_upper, pull)
+        wrong = [np.where(is_held, force, 0) for is_held, force in signed]
         worst = max(each.max(initial=0.0) for each in wrong)
         if not worst > 1e-9:
             break

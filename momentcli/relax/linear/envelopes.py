@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from momentcli.algebra.arrays import Floats, Integers
+from momentcli.algebra.arrays import EPSILON, Floats, Integers
 from momentcli.relax.linear.factorable import Factorable
 
-EPSILON = float(np.finfo(float).eps)
 VIOLATED = 1e-7  # of a row's range over the box
 
 
@@ -24,14 +23,15 @@ class SparseRows:
     @staticmethod
     def stack(parts: "list[SparseRows]") -> "SparseRows":
         offsets = np.cumsum([0, *(part.starts[-1] for part in parts)])
-        starts = np.concatenate(
-            [*(part.starts[:-1] + offset for part, offset in zip(parts, offsets, strict=False)), offsets[-1:]]
-        )
-        joined = (
-            np.concatenate([getattr(part, name) for part in parts], axis=-1)
-            for name in ("columns", "values", "lower", "upper")
-        )
-        return SparseRows(starts, *joined)
+        starts = [part.starts[:-1] + offset for part, offset in zip(parts, offsets, strict=False)]
+        names = "columns", "values", "lower", "upper"
+        joined = (np.concatenate([getattr(part, name) for part in parts], axis=-1) for name in names)
+        return SparseRows(np.concatenate([*starts, offsets[-1:]]), *joined)
+
+    @property
+    def owners(self) -> Integers:
+        """The row of each entry."""
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
 
     def of_box(self, k: int) -> "SparseRows":
         return SparseRows(self.starts, self.columns, self.values[k], self.lower[k], self.upper[k])
@@ -54,17 +54,13 @@ def envelopes(form: Factorable, lower: Floats, upper: Floats, anchors: list[Floa
         parts.append(_rows([w, u, v], [1.0, -at_v, -at_u], *(end, np.full_like(end, sign * np.inf))[::sign]))
     for each in form.graphs:
         low, high = lower[:, each.arguments], upper[:, each.arguments]
-        places = np.clip(
-            [low, high, (low + high) / 2, *(np.broadcast_to(a[..., each.arguments], low.shape) for a in anchors)],
-            low,
-            high,
-        )
+        anchored = (np.broadcast_to(anchor[..., each.arguments], low.shape) for anchor in anchors)
+        places = np.clip([low, high, (low + high) / 2, *anchored], low, high)
         slopes = np.array([(each.curve(high) - each.curve(low)) / (high - low), *each.curve.slope(places)])
         is_usable = np.abs(slopes) < 1e100
         if not is_usable[1:3].all():  # a vertical tangent gives way to a steep one
-            nearby = np.nan_to_num(
-                each.curve.slope(np.array([low + (high - low) / 64, high - (high - low) / 64])), posinf=0.0, neginf=0.0
-            )
+            inside = np.array([low + (high - low) / 64, high - (high - low) / 64])
+            nearby = np.nan_to_num(each.curve.slope(inside), posinf=0.0, neginf=0.0)
             slopes[1:3], is_usable[1:3] = np.where(is_usable[1:3], slopes[1:3], nearby), True
         slopes = np.hstack(list(np.where(is_usable, slopes, 0.0)))
         low, high, values, arguments = (np.tile(a, len(is_usable)) for a in (low, high, each.values, each.arguments))

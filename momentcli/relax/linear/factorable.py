@@ -24,6 +24,7 @@ from momentcli.problem.model import Domain, StaticProblem
 
 MOST_SQUARES = 50  # variables in a quadratic form that is tried as a sum of squares
 MOST_IMPLIED_ROWS = 400
+AT_ZERO = intervals.point(fmpq(0))  # the range of an equality's row
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,18 +62,14 @@ class Factorable:
         """Every column's value at a point of the variables."""
         values = np.append(x, np.full(len(self.lower) - len(x), np.nan))
         curves = {column: each.curve for each in self.graphs for column in each.values.tolist()}
-        sums = self.sums
 
         def value(column: int) -> float:
             if np.isnan(values[column]) and column in self.operands:
                 parts = [value(v) * weight for v, weight in self.operands[column].items()]
-                values[column] = (
-                    sum(parts) + sums[column]
-                    if column in sums
-                    else curves[column](np.float64(parts[0]))
-                    if column in curves
-                    else np.prod(parts)
-                )
+                if column in self.sums:
+                    values[column] = sum(parts) + self.sums[column]
+                else:
+                    values[column] = curves[column](np.float64(parts[0])) if column in curves else np.prod(parts)
             return float(values[column])
 
         return np.clip(np.nan_to_num([value(column) for column in range(len(values))]), self.lower, self.upper)
@@ -87,9 +84,8 @@ class _Builder:
     def __init__(self, problem: StaticProblem, box: Box) -> None:
         self._problem, self._constraints = problem, problem.constraints & domains(problem.defined)
         self._integers, self._is_rounded = _integers(problem), bool(problem.rounded)
-        declared = implied_box(
-            self._constraints.within(set(range(len(problem.variables)))), declared_box(problem), self._integers
-        )
+        without_symbols = self._constraints.within(set(range(len(problem.variables))))
+        declared = implied_box(without_symbols, declared_box(problem), self._integers)
         given = {v: side & box.get(v, side) for v, side in declared.items()}
         self._box = with_symbols(problem.defined, given, self._constraints, self._is_rounded)
         self._box |= {v: blurred(side, self._is_rounded) for v, side in given.items()}
@@ -109,34 +105,18 @@ class _Builder:
             self._operands[symbol] = {}
             if symbol in used or each.function is not Function.LOG:
                 argument = self._column(each.argument, each.domain)
-                self._graphs[Curve(each.function, float(each.exponent)), argument] = symbol
+                self._graphs[Curve.of(each), argument] = symbol
                 self._operands[symbol] = {argument: 1.0}
-                if (
-                    each.function is Function.TAN and not self._box[symbol].is_finite
-                ):  # tan cos = sin holds at a pole too
-                    sine, cosine = (
-                        self._graph(Curve(f), argument, Range(fmpq(-1), fmpq(1))) for f in (Function.SIN, Function.COS)
-                    )
-                    self._rows.append(
-                        (
-                            Polynomial.variable(self._product(symbol, cosine)) - Polynomial.variable(sine),
-                            intervals.point(fmpq(0)),
-                        )
-                    )
-        scalars = (
-            *scalar_inequalities(Constraints(constraints.inequalities, (), constraints.matrices)),
-            *domains(problem.defined).inequalities,
-        )
+                if each.function is Function.TAN and not self._box[symbol].is_finite:
+                    self._rows.append((self._tangent_identity(symbol, argument), AT_ZERO))
+        stated = scalar_inequalities(Constraints(constraints.inequalities, (), constraints.matrices))
+        scalars = (*stated, *domains(problem.defined).inequalities)
         self._rows += [(self._affine(g, -1), intervals.NONNEGATIVE) for g in scalars]
-        self._rows += [(self._affine(h), intervals.point(fmpq(0))) for h in constraints.equalities]
-        matrices = [
-            [[self._column(m.entry(i, j)) for j in range(m.size)] for i in range(m.size)]
-            for m in constraints.matrices
-            if m.size <= 30
-        ]
+        self._rows += [(self._affine(h), AT_ZERO) for h in constraints.equalities]
+        matrices = [[list(map(self._column, row)) for row in m.rows()] for m in constraints.matrices if m.size <= 30]
         objective = self._affine(problem.objective * problem.sense.sign, 1)
         self._rows += [*self._implied_rows(), *self._reciprocal_rows()]
-        rows = [*self._rows, (Polynomial.constant(self._is_empty), intervals.point(fmpq(0))), (objective, Range())]
+        rows = [*self._rows, (Polynomial.constant(self._is_empty), AT_ZERO), (objective, Range())]
         entries = [(nearest_float(c), k, m[0]) for k, (p, _) in enumerate(rows) for m, c in p.terms.items() if m]
         values, *places = np.array(entries).reshape(-1, 3).T
         groups = defaultdict(list)
@@ -157,6 +137,11 @@ class _Builder:
             np.array([kind is Domain.SPIN for kind in kinds]),
         )
 
+    def _tangent_identity(self, tangent: int, argument: int) -> Polynomial:
+        """tan cos - sin, which is zero at a pole too."""
+        sine, cosine = (self._graph(Curve(f), argument, Range(fmpq(-1), fmpq(1))) for f in (Function.SIN, Function.COS))
+        return Polynomial.variable(self._product(tangent, cosine)) - Polynomial.variable(sine)
+
     def _new(self, side: Range, operands: Mapping[int, float]) -> int:
         column = len(self._box)
         self._box[column], self._operands[column] = side, operands
@@ -170,11 +155,10 @@ class _Builder:
                 self._columns[p] = min(affine.variables)
             else:
                 side = blurred(intervals.polynomial_range(affine, self._box), self._is_rounded)
-                self._columns[p] = self._new(
-                    side, {v: nearest_float(affine.coefficient((v,))) for v in affine.variables}
-                )
-                self._sums[self._columns[p]] = nearest_float(affine.coefficient())
-                self._rows.append((affine - Polynomial.variable(self._columns[p]), intervals.point(fmpq(0))))
+                weights = {v: nearest_float(affine.coefficient((v,))) for v in affine.variables}
+                self._columns[p] = column = self._new(side, weights)
+                self._sums[column] = nearest_float(affine.coefficient())
+                self._rows.append((affine - Polynomial.variable(column), AT_ZERO))
             held = blurred(constrained_range(p, self._constraints, self._box), self._is_rounded)
             within = held & (within or Range())
         if within is not None:
@@ -197,13 +181,8 @@ class _Builder:
         parts = [low]
         for block in _blocks(quadratic):
             signs = (convexity,) if convexity else (1, -1)
-            squares = (
-                next(filter(None, (_squares(block, sign) for sign in signs)), None) if len(block.terms) > 2 else None
-            )
-            if squares:
-                parts += [
-                    Polynomial.variable(self._monomial([(self._column(form), 2)])) * weight for weight, form in squares
-                ]
+            if len(block.terms) > 2 and (squares := next(filter(None, (_squares(block, s) for s in signs)), None)):
+                parts += [Polynomial.variable(self._power(self._column(form), 2)) * weight for weight, form in squares]
                 p -= block
         parts += [Polynomial.variable(self._monomial(powers(m))) * c for m, c in p.terms.items() if len(m) > 1]
         return Polynomial.sum(parts)
@@ -251,7 +230,7 @@ class _Builder:
                     continue
                 product, ends = self._times(g, y), ((1, self._box[y].lower), (-1, self._box[y].upper))
                 if is_equality:
-                    found.append((product, intervals.point(fmpq(0))))
+                    found.append((product, AT_ZERO))
                 else:
                     found += [((product - g * a) * sign, intervals.NONNEGATIVE) for sign, a in ends if a is not None]
         return found
@@ -262,7 +241,7 @@ class _Builder:
             a = each.argument if each.is_reciprocal and each.argument.degree == 1 else ZERO
             missing = sum((min(v, y), max(v, y)) not in self._products for v in a.variables)
             if missing < min(2, len(a.variables)):
-                yield self._times(a, y) - 1, intervals.point(fmpq(0))
+                yield self._times(a, y) - 1, AT_ZERO
 
     def _times(self, p: Polynomial, y: int) -> Polynomial:
         """For an affine p."""

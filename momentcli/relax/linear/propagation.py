@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from momentcli.algebra.arrays import Floats, Integers, Mask
+from momentcli.algebra.arrays import EPSILON, Floats, Integers, Mask
 from momentcli.algebra.curves import TINY, outward
 from momentcli.relax.linear.factorable import Factorable
 
-EPSILON = float(np.finfo(float).eps)
 PROGRESS = 0.95  # another round follows if a range shrank below this share
 
 
@@ -19,10 +18,9 @@ class _Scatter:
 
     def __call__(self, lower: Floats, upper: Floats, least: Floats, most: Floats) -> None:
         if len(columns := self._columns):
-            lower[:, columns] = np.fmax(
-                lower[:, columns], np.fmax.reduceat(least[:, self._order], self._starts, axis=1)
-            )
-            upper[:, columns] = np.fmin(upper[:, columns], np.fmin.reduceat(most[:, self._order], self._starts, axis=1))
+            for ends, found, tighter in ((lower, least, np.fmax), (upper, most, np.fmin)):
+                tightest = tighter.reduceat(found[:, self._order], self._starts, axis=1)
+                ends[:, columns] = tighter(ends[:, columns], tightest)
 
 
 class Propagation:
@@ -47,24 +45,22 @@ class Propagation:
         """
         form, work = self._form, 0.0
         alive, least = np.full(len(lower), not self._is_void), np.full(len(lower), -np.inf)
-        row_upper = np.append(
-            form.row_upper[:-1], cutoff - form.constant + 4 * EPSILON * (abs(cutoff) + abs(form.constant))
-        )
+        rounding = 4 * EPSILON * (abs(cutoff) + abs(form.constant))
+        row_upper = np.append(form.row_upper[:-1], cutoff - form.constant + rounding)
         active = np.flatnonzero(alive)
         for _ in range(rounds):
             if not len(active):
                 break
             low, high = lower[active], upper[active]
-            before = np.minimum(high - low, 1e300), np.isinf(low) + 1 * np.isinf(high)
+            widths, open_ends = _extents(low, high)
             self._through_graphs(low, high)
             self._through_products(low, high)
             least[active] = self._through_rows(low, high, row_upper)
             self._to_whole_values(low, high)
             lower[active], upper[active], alive[active] = low, high, (low <= high).all(axis=1)
             work += self.round_work + self.box_work * len(active)
-            has_shrunk = (np.minimum(high - low, 1e300) < PROGRESS * before[0]) | (
-                np.isinf(low) + 1 * np.isinf(high) < before[1]
-            )
+            new_widths, new_open_ends = _extents(low, high)
+            has_shrunk = (new_widths < PROGRESS * widths) | (new_open_ends < open_ends)
             active = active[alive[active] & has_shrunk.any(axis=1)]
         return alive, least, work
 
@@ -103,12 +99,10 @@ class Propagation:
             room = (end + sign * self._roundings * np.abs(end) - total)[:, self._row_of] + terms
             limits.append(np.where(open_count[:, self._row_of] > is_open, np.nan, room / rows.data))
             if sign > 0 and self._filled[-1] == rows.shape[0] - 1:
-                least = np.where(
-                    open_count[:, -1], -np.inf, total[:, -1] + form.constant - 2 * EPSILON * abs(form.constant)
-                )
-        self._in_rows(
-            lower, upper, *outward(np.where(is_positive, *limits[::-1]), np.where(is_positive, *limits), 4 * EPSILON)
-        )
+                least = total[:, -1] + form.constant - 2 * EPSILON * abs(form.constant)
+                least[open_count[:, -1] > 0] = -np.inf
+        below, above = np.where(is_positive, *limits[::-1]), np.where(is_positive, *limits)
+        self._in_rows(lower, upper, *outward(below, above, 4 * EPSILON))
         return least
 
     def _to_whole_values(self, lower: Floats, upper: Floats) -> None:
@@ -117,6 +111,11 @@ class Propagation:
         if spins.any():
             lower[:, spins] += lower[:, spins] == 0
             upper[:, spins] -= upper[:, spins] == 0
+
+
+def _extents(lower: Floats, upper: Floats) -> tuple[Floats, Integers]:
+    """Each range's width, and the number of its ends that are infinite."""
+    return np.minimum(upper - lower, 1e300), np.isinf(lower) + 1 * np.isinf(upper)
 
 
 def _times(a: tuple[Floats, Floats], b: tuple[Floats, Floats]) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ import numpy as np
 from flint import fmpq
 
 from momentcli.algebra.decimals import is_short, written
-from momentcli.algebra.polynomial import ZERO, Polynomial, exact, nearest_float
+from momentcli.algebra.polynomial import ZERO, Polynomial, exact, float_towards, nearest_float
 from momentcli.backends.interface import silent
 from momentcli.errors import OutOfTime, TooLarge
 from momentcli.measure.sos import Weight, sampled, weights
@@ -24,7 +24,6 @@ from momentcli.strategy.sos.exchange import Exchange
 from momentcli.strategy.sos.squares import Squares, find_squares, least_cost
 from momentcli.strategy.step import Step
 from momentcli.verifier.certificate import Solution
-from momentcli.verifier.check import outward
 
 ROUNDS = 6  # of the exchange method, after each order
 EXCHANGE_WORK = 3.0  # and its work, unless the order took more
@@ -162,7 +161,7 @@ class SosStrategy(Strategy):
 
     def _value(self, solution: Solution) -> float:
         value = self.problem.objective(dict(zip(self.problem.coefficients, solution.values, strict=True)))
-        return nearest_float(value) if is_short(value) else outward(value, self.problem.sense.sign)
+        return nearest_float(value) if is_short(value) else float_towards(value, self.problem.sense.sign)
 
     def _cost(self, value: float | None) -> float:
         return math.inf if value is None else self.problem.sense.sign * value

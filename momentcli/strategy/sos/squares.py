@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from flint import fmpq
 
+from momentcli.algebra.polynomial import float_towards
 from momentcli.algebra.sets import Constraints
 from momentcli.assess.answer import Answer
 from momentcli.assess.bounds import assess
@@ -23,7 +24,6 @@ from momentcli.proof.setting import Recipe, set_up
 from momentcli.result import Result
 from momentcli.settings.options import Sparsity
 from momentcli.verifier.certificate import Positivity, Solution
-from momentcli.verifier.check import outward
 from momentcli.verifier.support import Support
 
 DIGITS = (12, 20)  # of an unknown, unless it must meet an equation
@@ -86,7 +86,7 @@ def least_cost(problem: StaticProblem, solver: Solver) -> float:
     if any(each.support.is_empty for each in derivations.values()):
         return math.inf
     found = solve_and_round(set_up(lp, derivations, Recipe(None, Sparsity.NONE, Hints())), solver, -math.inf).identity
-    return -math.inf if found is None else math.inf if found.is_ray else outward(found.value, -1)
+    return -math.inf if found is None else math.inf if found.is_ray else float_towards(found.value, -1)
 
 
 def _derivations(lp: MeasureLP, solver: Solver) -> dict[str, Derivation]:

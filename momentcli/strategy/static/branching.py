@@ -26,10 +26,8 @@ class Branch:
 
     def halves(self, lower: Floats, upper: Floats) -> list[tuple[Floats, Floats]]:
         first, second = upper.copy(), lower.copy()
-        first[self.column], second[self.column] = (
-            min(self.below, upper[self.column]),
-            max(self.above, lower[self.column]),
-        )
+        first[self.column] = min(self.below, upper[self.column])
+        second[self.column] = max(self.above, lower[self.column])
         return [(lower, first), (second, upper)]
 
 
@@ -43,9 +41,8 @@ class Branching:
         used = np.append(used, [v for column in used.tolist() for v in form.operands.get(column, ())]).astype(int)
         self.nonlinear = np.isin(np.arange(count), used) & ~self._is_result
         self._root_widths: Floats | None = None
-        self._gains = np.zeros(
-            (2, 2, count)
-        )  # for each side, the sum of the bound's gains for a unit step, and their number
+        # For each side, the sum of the bound's gains for a unit step, and their number:
+        self._gains = np.zeros((2, 2, count))
 
     def fractions(self, x: Floats) -> Floats:
         """How far each integer is above the value below it; 0 if it is at one."""
@@ -64,30 +61,24 @@ class Branching:
         widths = upper - lower
         if self._root_widths is None or depth == 0:
             self._root_widths = widths
-        widths = np.where(
-            widths > NARROWEST * np.maximum(np.abs(lower), np.abs(upper)),
-            widths,
-            np.where(np.isinf(widths), np.inf, 0.0),
-        )
+        is_wide = np.isinf(widths) | (widths > NARROWEST * np.maximum(np.abs(lower), np.abs(upper)))
+        widths = np.where(is_wide, widths, 0.0)
         x = np.clip(best if answer.x is None else answer.x, lower, upper)
         if answer.x is not None and (fractions := self.fractions(x) * (widths > 0)).any():
             return self._on_integer(x, fractions)
         if singular := self._at_singularity(lower, upper, x, answer.x is None, depth):
             return singular
-        shares = np.nan_to_num(
-            np.where(np.isfinite(self._root_widths), widths / self._root_widths, widths / (1 + np.abs(x))), posinf=10.0
-        )
+        units = np.where(np.isfinite(self._root_widths), self._root_widths, 1 + np.abs(x))
+        shares = np.nan_to_num(widths / units, posinf=10.0)
         scores: dict[int, float] = defaultdict(float)
         errors = self._errors(x, widths, answer, rows)
         for k in np.argsort(-errors)[:BLAMED].tolist():
             self._blame(int(self._results[k]), errors[k], widths, shares, scores)
         fallback = shares * (self._is_variable & (self.nonlinear | self._form.is_integer))
         column = max(scores, key=scores.__getitem__) if scores and depth % 16 != 15 else int(np.argmax(fallback))
-        return (
-            self._cut(column, lower[column], upper[column], x[column], best[column])
-            if widths[column] > 0 and (scores or fallback.any())
-            else None
-        )
+        if not (widths[column] > 0 and (scores or fallback.any())):
+            return None
+        return self._cut(column, lower[column], upper[column], x[column], best[column])
 
     def _on_integer(self, x: Floats, fractions: Floats) -> Branch:
         sums, counts = self._gains[:, 0], self._gains[:, 1]
@@ -106,11 +97,8 @@ class Branching:
                 is_wrong = x[each.values] > np.abs(x[each.arguments]) + 1e-3 * (high - low) if is_kink else True
                 for column in each.arguments[(low < 0) & (high > 0) & is_wrong][:1].tolist():
                     return Branch(column, 0.0, 0.0)
-            is_open = (
-                np.isinf(upper[each.values] - lower[each.values])
-                & ((low == 0) != (high == 0))
-                & np.isfinite(high - low)
-            )
+            ends_at_zero = ((low == 0) != (high == 0)) & np.isfinite(high - low)
+            is_open = ends_at_zero & np.isinf(upper[each.values] - lower[each.values])
             for column in each.arguments[is_open][: is_unbounded and depth % 2].tolist():
                 return Branch(column, *[(lower[column] + upper[column]) / 16] * 2)
         return None
@@ -120,21 +108,15 @@ class Branching:
         form, results = self._form, self._results
         if answer.multipliers is None:
             return 1.0 * np.isinf(widths[results]) + 1e-3 * (widths[results] > 0)
-        true = np.concatenate(
-            [x[form.products[:, 1]] * x[form.products[:, 2]], *(g.curve(x[g.arguments]) for g in form.graphs)]
-        )
+        products = x[form.products[:, 1]] * x[form.products[:, 2]]
+        true = np.concatenate([products, *(each.curve(x[each.arguments]) for each in form.graphs)])
         errors = np.minimum(np.nan_to_num(np.abs(x[results] - true), nan=np.inf), widths[results]).clip(max=1e100)
-        weighted = np.abs(
-            rows.values[: rows.starts[len(answer.multipliers)]]
-            * np.repeat(answer.multipliers, np.diff(rows.starts[: len(answer.multipliers) + 1]))
-        )
-        pulls = (
-            np.bincount(rows.columns[: len(weighted)], weighted, len(x))[results]
-            + np.abs(answer.reduced_costs if answer.reduced_costs is not None else 0 * x)[results]
-        )
+        multipliers = np.pad(answer.multipliers, (0, len(rows.lower) - len(answer.multipliers)))  # cuts may be newer
+        in_rows = np.bincount(rows.columns, np.abs(rows.values * multipliers[rows.owners]), len(x))
+        pulls = in_rows + (0.0 if answer.reduced_costs is None else np.abs(answer.reduced_costs))
         assert self._root_widths is not None
         relative = np.nan_to_num(errors / np.minimum(self._root_widths[results], 1e6 * (1 + np.abs(x[results]))))
-        priced = errors * pulls
+        priced = errors * pulls[results]
         return priced / (priced.max(initial=0.0) or 1.0) + 0.1 * relative / (relative.max(initial=0.0) or 1.0)
 
     def _blame(self, column: int, amount: float, widths: Floats, shares: Floats, scores: dict[int, float]) -> None:
@@ -142,16 +124,11 @@ class Branching:
         operands = self._form.operands.get(column)
         if not amount > 1e-4:
             return
-        if operands is None or (
-            not self._is_result[column] and len(operands) > 3 and self._is_variable[list(operands)].all()
-        ):
+        is_sum = not self._is_result[column]
+        if operands is None or (is_sum and len(operands) > 3 and self._is_variable[list(operands)].all()):
             scores[column] += amount
             return
-        weights = {
-            v: shares[v] if self._is_result[column] else min(abs(c) * widths[v], 1e200)
-            for v, c in operands.items()
-            if widths[v] > 0
-        }
+        weights = {v: min(abs(c) * widths[v], 1e200) if is_sum else shares[v] for v, c in operands.items() if widths[v]}
         total = sum(weights.values())
         for v, weight in weights.items() if total else ():
             self._blame(v, amount * weight / total, widths, shares, scores)

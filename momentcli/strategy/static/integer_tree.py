@@ -6,8 +6,8 @@ import numpy as np
 
 from momentcli.algebra.arrays import Floats
 from momentcli.assess.linear import LinearProgram
-from momentcli.assess.mixed_integer import MixedProgram, solve_mixed
-from momentcli.relax.linear.digits import digits
+from momentcli.assess.mixed_integer import solve_mixed
+from momentcli.relax.linear.binary import mixed_program
 from momentcli.relax.linear.envelopes import SparseRows, envelopes, separating_rows
 from momentcli.result import Guarantee
 from momentcli.settings.budget import Budget
@@ -24,31 +24,20 @@ IDLE_RUNS = 3  # in a row that gain nothing, after which the gap is put down to 
 
 
 class IntegerTree(Tree):
-    patience = 20.0
+    patience, least_cost, guarantee = 20.0, -math.inf, Guarantee.NUMERICAL
+    caution = "The bound is from HiGHS's mixed-integer search, which cannot be rechecked, so it is not safeguarded."
 
     def __init__(self, linear: LinearTree) -> None:
         """It works in the box that the linear tree has left."""
         super().__init__(linear.multistart, linear.target)
         self._linear, self._form, self._program = linear, linear.form, LinearProgram()
-        self._least, self._allowed, self._idle, self._nodes = -math.inf, FIRST_WORK, 0, 0
+        self._allowed, self._idle, self._nodes = FIRST_WORK, 0, 0
         self._cuts: list[SparseRows] = []
         self._anchors: list[Floats] = []
 
     @property
-    def least_cost(self) -> float:
-        return self._least
-
-    @property
-    def guarantee(self) -> Guarantee:
-        return Guarantee.NUMERICAL
-
-    @property
     def note(self) -> str:
         return f"HiGHS solved mixed-integer linear relaxations, in {self._nodes} nodes."
-
-    @property
-    def caution(self) -> str:
-        return "The bound is from HiGHS's mixed-integer search, which cannot be rechecked, so it is not safeguarded."
 
     @property
     def can_grow(self) -> bool:
@@ -59,15 +48,11 @@ class IntegerTree(Tree):
         form, (lower, upper), before = self._form, self._linear.hull, self.target()
         if not self._anchors:
             self._add_tangents(lower, upper, budget)
-        exact, near = digits(form, lower, upper), self._linear.anchor
-        extra = (0, len(exact.lower) - len(lower))
-        rows = SparseRows.stack([self._rows(), exact.rows])
-        program = MixedProgram(np.pad(form.cost, extra), rows, exact.lower, exact.upper, exact.is_integer)
+        program = mixed_program(form, self._rows(), lower, upper)
+        near = np.pad(self._linear.anchor, (0, len(program.cost) - len(lower)))
         known = before.enough if before.enough < math.inf else self._linear.least_cost
         gap = min(before.cutoff - before.enough, 1e-6 * (abs(known) + min(1.0, self._linear.objective_range))) / 4
-        answer = solve_mixed(
-            program, np.pad(near, extra), before.cutoff - form.constant, gap, budget.share(1.0, self._allowed)
-        )
+        answer = solve_mixed(program, near, before.cutoff - form.constant, gap, budget.share(1.0, self._allowed))
         least, self._nodes = answer.bound + form.constant, self._nodes + answer.nodes
         is_cut = False
         for x in answer.solutions[:SOLUTIONS_USED]:
@@ -80,13 +65,13 @@ class IntegerTree(Tree):
             self._linear.search_from(x, budget)
         is_better = self.target() != before
         if answer.is_complete:
-            has_gained = least - self._least > 0.02 * min(before.enough - least, abs(least))
+            has_gained = least - self.least_cost > 0.02 * min(before.enough - least, abs(least))
             self._idle = 0 if is_better or (is_cut and has_gained) else self._idle + (1 if is_cut else IDLE_RUNS)
         else:
             self._allowed *= GROWTH
-        self._least = max(self._least, least)
-        if self._least > self.target().cutoff:  # a checked point refutes HiGHS
-            self._least, self._idle = -math.inf, IDLE_RUNS
+        self.least_cost = max(self.least_cost, least)
+        if self.least_cost > self.target().cutoff:  # a checked point refutes HiGHS
+            self.least_cost, self._idle = -math.inf, IDLE_RUNS
 
     def _rows(self) -> SparseRows:
         lower, upper = self._linear.hull

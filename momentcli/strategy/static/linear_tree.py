@@ -57,9 +57,8 @@ class LinearTree(Tree):
         start = np.clip(0.0, self.form.lower, self.form.upper)
         self._open = [_Part(-math.inf, 0, self.form.lower.copy(), self.form.upper.copy(), start)]
         self._diving: list[_Part] = []  # at most one, which is split next whatever its bound
-        self._closed = replace(
-            self._open[0], least_cost=math.inf, lower=np.full(len(start), np.inf), upper=np.full(len(start), -np.inf)
-        )
+        far = np.full(len(start), np.inf)
+        self._closed = _Part(math.inf, 0, far, -far, start)  # the hull of the closed parts, which is empty at first
         self._candidates: list[Floats] = []  # the solutions of closed parts, near which other optimisers may lie
         self.anchor, self._anchored = start, math.inf
         self._local: LocalProblem | None = None
@@ -111,11 +110,8 @@ class LinearTree(Tree):
     @property
     def size(self) -> Size:
         form = self.form
-        return Size(
-            len(form.lower),
-            (1,) * (int(np.sum(form.row_lower != form.row_upper)) + 4 * len(form.products)),
-            int(np.sum(form.row_lower == form.row_upper)),
-        )
+        equalities = int(np.sum(form.row_lower == form.row_upper))
+        return Size(len(form.lower), (1,) * (len(form.row_lower) - equalities + 4 * len(form.products)), equalities)
 
     @property
     def report(self) -> SolverReport:
@@ -123,9 +119,8 @@ class LinearTree(Tree):
 
     def find_other_optimisers(self, budget: Budget) -> None:
         if self._local is not None:
-            self.multistart.descend_from_each_cluster(
-                self._local, [self._local.coordinates(x) for x in self._candidates], budget
-            )
+            starts = [self._local.coordinates(x) for x in self._candidates]
+            self.multistart.descend_from_each_cluster(self._local, starts, budget)
 
     def search_from(self, x: Floats, budget: Budget) -> None:
         """From values of the columns."""
@@ -150,19 +145,16 @@ class LinearTree(Tree):
                     self.has_pole |= parent.least_cost == -math.inf
                     self._close(parent)
                 else:
-                    children += [
-                        replace(parent, height=parent.height - 1, lower=low, upper=high)
-                        for low, high in parent.branch.halves(parent.lower, parent.upper)
-                    ]
+                    halves = parent.branch.halves(parent.lower, parent.upper)
+                    children += [replace(parent, height=parent.height - 1, lower=a, upper=b) for a, b in halves]
             bounded = self._bounded(children, budget)
         except BaseException:  # Ctrl-C must not lose parts
             self._open = sorted([*self._open, *parents])
             raise
         self._count += len(children) // 2
         for k, (child, part) in enumerate(zip(children, bounded, strict=True)):
-            self._branching.learn(
-                child.branch, k % 2, min(enough, math.inf if part is None else part.least_cost) - child.least_cost
-            )
+            reached = enough if part is None else min(enough, part.least_cost)
+            self._branching.learn(child.branch, k % 2, reached - child.least_cost)
         kept = [part for part in bounded if part is not None]
         self._diving = sorted(part for part in bounded[:2] if part is not None and self.form.is_integer.any())[:1]
         for part in (part for part in kept if not any(part is diving for diving in self._diving)):
@@ -197,14 +189,11 @@ class LinearTree(Tree):
         rows.upper[self.form.rows.shape[0] - 1] = np.nextafter(cutoff - self.form.constant, np.inf)
         self._program.load(rows, part.lower, part.upper, self.anchor)
         least, most = part.x.copy(), part.x.copy()  # what solutions have reached
-        for column in np.flatnonzero(
-            self._branching.nonlinear
-            | np.isinf(upper - lower)[: len(lower)] & (np.arange(len(lower)) < len(self._problem.variables))
-        ):
+        is_open = np.isinf(upper - lower) & (np.arange(len(lower)) < len(self._problem.variables))
+        for column in np.flatnonzero(self._branching.nonlinear | is_open):
             for sign, ends, reached in ((1, lower, least), (-1, upper, most)):
-                if budget.passed or sign * (reached[column] - ends[column]) <= 1e-3 * min(
-                    upper[column] - lower[column], 1e100
-                ):
+                width = min(upper[column] - lower[column], 1e100)
+                if budget.passed or sign * (reached[column] - ends[column]) <= 1e-3 * width:
                     continue
                 answer = self._program.minimise(sign * np.eye(1, len(lower), int(column))[0], budget)
                 if answer.x is not None:
@@ -243,11 +232,8 @@ class LinearTree(Tree):
             part = replace(part, basis=basis if answer.x is not None else None)
         for _ in range(CUT_ROUNDS[part.height == 0]):
             gap = target.enough - form.constant - answer.bound
-            if (
-                answer.x is None
-                or gap <= 0
-                or (cuts := separating_rows(form, part.lower, part.upper, answer.x)) is None
-            ):
+            cuts = None if answer.x is None or gap <= 0 else separating_rows(form, part.lower, part.upper, answer.x)
+            if cuts is None:
                 break
             program.add(cuts)
             budget.spend(2e-4 * (1 + len(form.graphs)))
@@ -268,10 +254,8 @@ class LinearTree(Tree):
         if answer.reduced_costs is not None and answer.is_safeguarded and cost > -math.inf:
             part = _within_reach(part, answer.reduced_costs, target.cutoff - cost)
         budget.spend(4e-4)
-        return replace(
-            part,
-            branch=self._branching.choose(part.lower, part.upper, answer, program.rows, -part.height, self.anchor),
-        )
+        branch = self._branching.choose(part.lower, part.upper, answer, program.rows, -part.height, self.anchor)
+        return replace(part, branch=branch)
 
     def _search(self, part: _Part, budget: Budget) -> None:
         assert self._local is not None
@@ -285,16 +269,12 @@ class LinearTree(Tree):
             self._searching += budget.spent - before
 
     def _close(self, part: _Part) -> None:
-        closed, target = self._closed, self.target()
-        self._closed = replace(
-            closed,
-            least_cost=min(closed.least_cost, part.least_cost),
-            is_safeguarded=closed.is_safeguarded and part.is_safeguarded,
-        )
-        if part.least_cost < target.cutoff or not part.is_safeguarded:
-            self._closed = replace(
-                self._closed, lower=np.minimum(closed.lower, part.lower), upper=np.maximum(closed.upper, part.upper)
-            )
+        closed = self._closed
+        is_safe, least = closed.is_safeguarded and part.is_safeguarded, min(closed.least_cost, part.least_cost)
+        self._closed = replace(closed, least_cost=least, is_safeguarded=is_safe)
+        if part.least_cost < self.target().cutoff or not part.is_safeguarded:
+            lower, upper = np.minimum(closed.lower, part.lower), np.maximum(closed.upper, part.upper)
+            self._closed = replace(self._closed, lower=lower, upper=upper)
             if len(self._candidates) < MOST_CANDIDATES:
                 self._candidates.append(np.clip(part.x, part.lower, part.upper))
 

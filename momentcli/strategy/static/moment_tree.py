@@ -58,14 +58,12 @@ class MomentTree(Tree):
 
     @property
     def can_grow(self) -> bool:
-        return bool(self._parts[0].cuts) and (
-            self.least_cost > -math.inf or len(self._parts) <= MOST_PARTS_WITHOUT_BOUND
-        )
+        has_hope = self.least_cost > -math.inf or len(self._parts) <= MOST_PARTS_WITHOUT_BOUND
+        return has_hope and bool(self._parts[0].cuts)
 
     def _branch(self, budget: Budget) -> None:
-        first, *others = [
-            self._bounded(self._parts[0], cut, self.target().enough, budget) for cut in self._parts[0].cuts
-        ]
+        parent = self._parts[0]
+        first, *others = [self._bounded(parent, cut, self.target().enough, budget) for cut in parent.cuts]
         heapq.heapreplace(self._parts, first)
         for part in others:
             heapq.heappush(self._parts, part)

@@ -82,11 +82,8 @@ class _Polisher:
         local = self._local
         z = local.rounded(local.coordinates(x))
         nudge = NUDGE * np.random.default_rng(0).uniform(0.5, 1, len(z)) * ~local.is_discrete
-        local.symbols.hold_kinks(z)
-        try:
+        with local.symbols.kinks_held(z):
             ends = [polish(local, z + sign * nudge, 10 * NUDGE, self.budget) for sign in (1, -1)]
-        finally:
-            local.symbols.hold_kinks(None)
         if not (np.abs(ends[0] - ends[1]) < SAME).all() or not (np.abs(ends[0] - z) < ROUGH).all():
             return None
         first, second = map(local.user_point, ends)
@@ -94,7 +91,7 @@ class _Polisher:
         return np.where((x == 0) & (np.abs(first) <= ROUNDING * local.radii), 0.0, first), errors
 
     def _in_multiprecision(self, x: Floats) -> tuple[Floats, Floats] | None:
-        from momentcli.proof.digits import refine
+        from momentcli.proof.refinement import refine
 
         with suppress(MomentError):
             if len(x) <= MOST_VARIABLES and not self.for_multiprecision.passed:

@@ -75,9 +75,7 @@ class Forest:
 def _grow(trees: Sequence[Tree], budget: Budget, is_patient: bool) -> Tree:
     """Until one closes the gap, or, unless `is_patient`, until all are stuck. Returns the best."""
     while True:
-        best = max(
-            trees, key=lambda tree: (tree.is_closed and tree.guarantee is Guarantee.SAFEGUARDED, tree.least_cost)
-        )
+        best = max(trees, key=lambda t: (t.is_closed and t.guarantee is Guarantee.SAFEGUARDED, t.least_cost))
         live = [tree for tree in trees if tree.can_grow and (is_patient or not tree.is_stuck)]
         if not live or budget.passed or best.is_closed:
             return best

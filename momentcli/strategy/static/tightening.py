@@ -25,7 +25,7 @@ from momentcli.settings.options import Sparsity
 TOLERANCE = 1e-6
 MARGIN = 1e-6  # in scaled coordinates; keeps a range from collapsing onto rounding errors
 REACHED = 0.02  # an end that some solution comes this close to is not worth a solve
-MOST_MOMENTS = 1500
+MOST_MOMENTS, MOST_VARIABLES = 1500, 200
 
 
 def tightened_box(lp: MeasureLP, highest_order: int, budget: Budget) -> dict[int, Range]:
@@ -37,16 +37,15 @@ def tightened_box(lp: MeasureLP, highest_order: int, budget: Budget) -> dict[int
     found: dict[int, Range] = {}
     seen: list[Floats] = []
     for variable in measure.variables:
-        x = Polynomial.variable(variable)
-        side = expression_range(relaxation, measure.name, x, measure.box[variable], budget, seen)
+        side = _coordinate_range(relaxation, variable, budget, seen)
         found[variable] = polynomial_range(measure.chart[variable], {variable: side})
     return found
 
 
-def expression_range(
-    relaxation: Relaxation, name: str, x: Polynomial, side: Range, budget: Budget, seen: list[Floats]
-) -> Range:
+def _coordinate_range(relaxation: Relaxation, variable: int, budget: Budget, seen: list[Floats]) -> Range:
     """Narrow the range of ∫x dμ for a probability measure. `seen` collects the solutions met, which save solves."""
+    (measure,), x = relaxation.lp.measures, Polynomial.variable(variable)
+    name, side = measure.name, measure.box[variable]
     cost = _cost(relaxation, name, x)
     lower, upper = map(nearest_float, side.ends())
     if not cost.any():  # by symmetry
@@ -63,7 +62,7 @@ def has_shrunk(new: Measure, old: Measure) -> bool:
     for variable in old.variables:
         before, after = old.user_range(variable), new.user_range(variable)
         if before.is_finite and after.is_finite:
-            shares.append(nearest_float((after.ends()[1] - after.ends()[0]) / (before.ends()[1] - before.ends()[0])))
+            shares.append(nearest_float(after.width / before.width))
         elif after.is_finite:
             return True
     return bool(shares) and (min(shares) < 0.6 or sum(shares) < 0.93 * len(shares))
@@ -77,18 +76,14 @@ def _affordable_relaxation(lp: MeasureLP, highest_order: int, budget: Budget) ->
     cutoff = Constraints(() if lp.cutoff is None else (lp.cutoff - lp.objective.constant - objective,))
     support = (measure.support & cutoff).within(bounded)
     products = tuple((a, b) for a, b in measure.products if a.variables | b.variables <= bounded)
-    for order in range(highest_order, 0, -1) if bounded else ():
-        reduced = replace(
-            measure,
-            variables=tuple(sorted(bounded)),
-            box={variable: measure.box[variable] for variable in bounded},
-            support=support,
-            cuts=measure.cuts.within(bounded),
-            products=products,
-        )
-        candidate = replace(lp.with_measures(reduced), objective=Integrals())
+    if not 0 < len(bounded) <= MOST_VARIABLES:
+        return None
+    box, cuts = {v: measure.box[v] for v in bounded}, measure.cuts.within(bounded)
+    reduced = replace(measure, variables=tuple(sorted(bounded)), box=box, support=support, cuts=cuts, products=products)
+    candidate = replace(lp.with_measures(reduced), objective=Integrals())
+    for order in range(highest_order, 0, -1):
         layout = lay_out(candidate, order, Sparsity.CORRELATIVE if len(bounded) > 30 else Sparsity.NONE)
-        if estimate(candidate, layout).work > MOST_MOMENTS**3 or len(bounded) > 200:
+        if estimate(candidate, layout).work > MOST_MOMENTS**3:
             continue
         try:
             relaxation = relax(candidate, layout, budget)

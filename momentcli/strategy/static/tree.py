@@ -22,6 +22,8 @@ class Target:
 
 class Tree(ABC):
     patience: float  # the work before which it is not taken to be stuck
+    # Why a bound is only numerical:
+    caution = "The set is not known to be compact. Give each variable a range, so that the bound is safeguarded."
 
     def __init__(self, multistart: Multistart, target: Callable[[], Target]) -> None:
         self.multistart, self.target = multistart, target
@@ -46,11 +48,6 @@ class Tree(ABC):
     @abstractmethod
     def _branch(self, budget: Budget) -> None:
         """Split the part with the lowest bound, or several."""
-
-    @property
-    def caution(self) -> str:
-        """Why its bound is numerical."""
-        return "The set is not known to be compact. Give each variable a range, so that the bound is safeguarded."
 
     @property
     def work(self) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
+from momentcli.algebra.polynomial import float_towards
 from momentcli.errors import OutOfTime, TooLarge
 from momentcli.problem.model import StaticProblem
 from momentcli.result import Guarantee, Status
@@ -35,7 +36,6 @@ def weighted_bounds(strategy: Strategy, order: int) -> Iterator[Step]:
     from momentcli.measure.sos import bound_program, weights
     from momentcli.proof.interior import Solver
     from momentcli.strategy.sos.squares import find_squares
-    from momentcli.verifier.check import outward
 
     program = bound_program(problem)
     for weight in weights(program, power):
@@ -47,7 +47,7 @@ def weighted_bounds(strategy: Strategy, order: int) -> Iterator[Step]:
                 found.described(strategy.blank(order), solver),
                 status=Status.BOUND,
                 message="The bound is valid but not shown to be tight; a higher order may improve it.",
-                bound=outward(found.solution.values[0], -problem.sense.sign),
+                bound=float_towards(found.solution.values[0], -problem.sense.sign),
                 guarantee=Guarantee.SAFEGUARDED,
             )
             yield Step(result, row=ROW, solution=found.solution)

@@ -16,17 +16,17 @@ MOST_ARGUMENT_VALUES = 24
 
 
 @dataclass(frozen=True, eq=False)
-class Digits:
-    """Its columns are the form's, and then the new ones."""
-
+class MixedProgram:
+    cost: Floats
     rows: SparseRows
     lower: Floats
     upper: Floats
     is_integer: Mask
 
 
-def digits(form: Factorable, lower: Floats, upper: Floats) -> Digits:
-    return _Expansion(form, lower, upper).build()
+def mixed_program(form: Factorable, rows: SparseRows, lower: Floats, upper: Floats) -> MixedProgram:
+    """With these rows and the exact ones. Its columns are the form's, and then the new ones."""
+    return _Expansion(form, lower, upper).build(rows)
 
 
 class _Expansion:
@@ -39,7 +39,7 @@ class _Expansion:
         self._rows: list[tuple[dict[int, float], float, float]] = []
         self._bits: dict[int, dict[int, float]] = {}
 
-    def build(self) -> Digits:
+    def build(self, given: SparseRows) -> MixedProgram:
         form, counts = self._form, self._counts
         for spin in np.flatnonzero(form.is_spin).tolist():
             self._bits_of(spin)
@@ -58,7 +58,8 @@ class _Expansion:
             np.array([weight for row in self._rows for weight in row[0].values()]),
             *(np.array([row[end] for row in self._rows]) for end in (1, 2)),
         )
-        return Digits(rows, *map(np.array, zip(*self._columns, strict=True)))
+        cost = np.pad(form.cost, (0, len(self._columns) - len(form.cost)))
+        return MixedProgram(cost, SparseRows.stack([given, rows]), *map(np.array, zip(*self._columns, strict=True)))
 
     def _new(self, lower: float = 0.0, upper: float = 1.0, is_integer: bool = True) -> int:
         self._columns.append((lower, upper, is_integer))
