@@ -51,6 +51,11 @@ class Answer:
         return self.solution.moments if self.assessment.primal is not None else None
 
     @property
+    def is_ray(self) -> bool:
+        """Whether it shows the relaxation to be infeasible or unbounded, which no more accuracy would change."""
+        return self.assessment.status in (Status.INFEASIBLE, Status.UNBOUNDED)
+
+    @property
     def loss(self) -> float:
         """The share of the relaxation's value that the bound may have lost."""
         bound = self.assessment.bound
@@ -80,9 +85,8 @@ def checked_answer(relaxation: Relaxation, options: Options, settings: Settings)
     if is_rough and answer.assessment.status is Status.INACCURATE:  # only a safeguarded bound can afford to be rough
         answer = _best_answer(relaxation, options, replace(settings, tolerance=SOLVER_TOLERANCE))
     if relaxation.lp.needs_safeguard and answer.assessment.guarantee is Guarantee.NUMERICAL:
-        return replace(
-            answer, assessment=replace(answer.assessment, status=Status.INACCURATE, bound=None, guarantee=None)
-        )
+        doubted = replace(answer.assessment, status=Status.INACCURATE, bound=None, guarantee=None)
+        return replace(answer, assessment=doubted)
     return answer
 
 
@@ -132,12 +136,11 @@ def _shown_infeasible(sdp: SDP, choices: Sequence[Choice], settings: Settings) -
 
 
 def _is_final(found: Answer, relaxation: Relaxation, tolerance: float) -> bool:
-    is_settled = found.assessment.status in (Status.INFEASIBLE, Status.UNBOUNDED)
     if found.solver == Ipm.name:  # a first-order method will not do better than a bound from this one
-        return is_settled or found.bound is not None or _is_open(relaxation)
+        return found.is_ray or found.bound is not None or _is_open(relaxation)
     if _may_mislead(found, relaxation):
         return False
-    return is_settled or found.loss <= max(USABLE if found.solver == Mosek.name else 1e-6, 100 * tolerance)
+    return found.is_ray or found.loss <= max(USABLE if found.solver == Mosek.name else 1e-6, 100 * tolerance)
 
 
 def _may_mislead(found: Answer, relaxation: Relaxation) -> bool:
@@ -159,9 +162,8 @@ def _evident_answer(relaxation: Relaxation) -> SDPSolution | None:
     sdp = relaxation.sdp
     if relaxation.system.contradiction is not None:
         grams = tuple(np.zeros((block.size, block.size)) for block in sdp.blocks)
-        return SDPSolution(
-            Outcome.INFEASIBLE, dual=Dual(relaxation.system.contradiction, np.zeros(sdp.inequalities.shape[0]), grams)
-        )
+        dual = Dual(relaxation.system.contradiction, np.zeros(sdp.inequalities.shape[0]), grams)
+        return SDPSolution(Outcome.INFEASIBLE, dual=dual)
     direction = -sdp.cost
     for matrix in (sdp.equalities, sdp.inequalities, *(block.shift for block in sdp.blocks)):
         direction[matrix.indices] = 0.0

@@ -57,14 +57,14 @@ class Extraction:
         """The mean, then Gaussian draws with the measure's covariance, each clique given those before it."""
         points = np.zeros((count, len(self.measure.variables)))
         drawn = np.zeros(len(self.measure.variables), dtype=bool)
-        for clique in (clique for clique in self.cliques if clique.first_order is not None):
-            assert clique.first_order is not None
+        for clique in self.cliques:
+            if clique.first_order is None:
+                continue
             matrix = clique.first_order / clique.first_order[0, 0]
             mean, columns = matrix[0, 1:], self._columns(clique)
             covariance, old = matrix[1:, 1:] - np.outer(mean, mean), drawn[columns]
-            gain = np.linalg.solve(
-                covariance[np.ix_(old, old)] + 1e-6 * np.eye(old.sum()), covariance[np.ix_(old, ~old)]
-            )
+            known = covariance[np.ix_(old, old)] + 1e-6 * np.eye(old.sum())
+            gain = np.linalg.solve(known, covariance[np.ix_(old, ~old)])
             values, vectors = np.linalg.eigh(covariance[np.ix_(~old, ~old)] - covariance[np.ix_(~old, old)] @ gain)
             noise = generator.standard_normal((count, len(values))) * np.sqrt(np.maximum(values, 0.0)) @ vectors.T
             noise[0] = 0.0

@@ -47,9 +47,8 @@ def clique_ranks(relaxation: Relaxation, name: str, clique: tuple[int, ...], mom
     matrix = relaxation.moment_matrix(name, clique, space.exponents(clique, len(sizes) - 1), moments)
     leading = [matrix[:size, :size] for size in sizes if np.isfinite(matrix[:size, :size]).all()]
     if leading and leading[0][0, 0] < NO_MASS:
-        return CliqueRanks(
-            clique, (0,) * len(leading), len(leading) - 1, Atoms(np.zeros(0), np.zeros((0, len(clique)))), None
-        )
+        no_atoms = Atoms(np.zeros(0), np.zeros((0, len(clique))))
+        return CliqueRanks(clique, (0,) * len(leading), len(leading) - 1, no_atoms, None)
     ranks = tuple(numerical_rank(part) for part in leading)
     first_order = leading[1] if len(leading) > 1 else None
     gap = max(1, half(space.measure.support.degree))

@@ -50,6 +50,12 @@ def size_of(sdp: SDP) -> Size:
     return Size(sdp.moment_count, tuple(blocks[: MESH_BLOCKS if sdp.parts else None]), len(sdp.right_side))
 
 
+def mean_of(relaxation: Relaxation, moments: Floats) -> Floats:
+    """Of a pointwise LP's measure, in its current coordinates. A moment that symmetry removed is 0."""
+    (measure,) = relaxation.lp.measures
+    return np.nan_to_num(relaxation.integrals(measure.name, [*map(Polynomial.variable, measure.variables)], moments))
+
+
 def user_points(names: Sequence[str], measure: Measure, points: Floats) -> list[dict[str, float]]:
     """Rows of current coordinates as points in the user's variables."""
     chart = PolynomialMap(list(measure.chart.values()), measure.variables)

@@ -6,6 +6,7 @@ must then vanish modulo θ's minimal polynomial, and θ must give the point whos
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any
 
 from flint import arb, ctx, fmpq_poly
@@ -87,9 +88,8 @@ class Search:
             if (at := self._exactly(best, generator, minimal, bits)) is None:
                 continue
             roots = (fmpq_poly(self._minimal[k])(fmpq_poly(p(at)) % minimal) for k, p in shown.items())
-            if not any(each % minimal for each in roots) and not any(
-                fmpq_poly(h(at)) % minimal for h in best.conditions.zero
-            ):
+            conditions = (fmpq_poly(h(at)) for h in best.conditions.zero)
+            if not any(each % minimal for each in chain(roots, conditions)):
                 self.found = {name: replace(number, proved=True) for name, number in self.found.items()}
                 return True
         return False

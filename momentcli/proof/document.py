@@ -6,13 +6,12 @@ from typing import Any
 from flint import fmpq
 
 from momentcli.algebra.polynomial import Polynomial
+from momentcli.algebra.sets import Range
 from momentcli.measure.facts import Fact, FactType
-from momentcli.measure.stability import Sublevel
 from momentcli.problem.model import Problem
 from momentcli.verifier.certificate import (
     FORMAT,
     FORMAT_WITH_ENCLOSURES,
-    Enclosure,
     Interval,
     PathBound,
     Proof,
@@ -60,19 +59,17 @@ def _json(part: Any) -> Any:
         case Polynomial():
             return terms(part)
         case dict():  # a frame or a box
-            return [[variable, str(side.centre), str(side.radius)] for variable, side in part.items()]
-        case Sublevel(v, level, box):
-            sides = {variable: Interval(side.middle, side.width / 2) for variable, side in box.items()}
-            return {"v": _json(v), "level": _json(level), "box": _json(sides)}
+            return [[variable, *_json(side)] for variable, side in part.items()]
+        case Interval(centre, radius):
+            return _json([centre, radius])
+        case Range():
+            return _json([part.middle, part.width / 2])
         case Fact(which, index, start):
             return [which.value, *{FactType.CUTOFF: [], FactType.GAP: [index, start]}.get(which, [index])]
         case Split(variable, at, below, above):
             return {"split": variable, "at": str(at), "below": _json(below), "above": _json(above)}
         case Squares(matrix=None):
             return {name: _json(value) for name, value in vars(part).items() if name != "rows"}
-        case Enclosure(guess, during, at_end):
-            box = {variable: Interval(side.middle, side.width / 2) for variable, side in guess.items()}
-            return {"guess": _json(box), "during": _json(during), "at_end": _json(at_end)}
         case PathBound(of, at_least, dual):
             parts = {name: _json(value) for name, value in vars(dual).items() if name != "cutoff"}
             return {"of": terms(of), "at_least": str(at_least), **parts}

@@ -12,12 +12,10 @@ from momentcli.backends.interface import Progress
 from momentcli.errors import OutOfTime
 from momentcli.measure.partition import Element, Partition
 from momentcli.measure.reach import start_after
-from momentcli.presolve.hints import Hints
 from momentcli.problem.model import DynamicProblem
 from momentcli.proof.interior import Solver
 from momentcli.proof.prover import Guide, NoProof, Prover
 from momentcli.proof.setting import Recipe
-from momentcli.settings.options import Sparsity
 from momentcli.verifier.certificate import Enclosure, PathBound, Rejected
 from momentcli.verifier.enclosures import Segment
 
@@ -80,7 +78,7 @@ class _Enclosing:
         """Those that can be proved, and say more than the tube does."""
         for p in polynomials:
             lp, whole = segment.lp(p, at_end), polynomial_range(p, segment.element.tube)
-            guide = Guide(ANY_BOUND, 1.0, lp, Recipe(self.order, Sparsity.NONE, Hints()), None, 0.0, False)
+            guide = Guide(ANY_BOUND, 1.0, lp, Recipe(self.order))
             try:
                 proved = Prover(lp, guide, self.solver).run()
             except NoProof:

@@ -14,7 +14,7 @@ from momentcli.proof.cases import Cases
 from momentcli.proof.derivation import Derivation
 from momentcli.proof.identities import solve_and_round
 from momentcli.proof.interior import Solver
-from momentcli.proof.lemmas import Lemmas, emptiness
+from momentcli.proof.lemmas import emptiness, show_nonnegative
 from momentcli.proof.setting import Recipe, set_up
 from momentcli.relax.layout import estimate, smallest_order
 from momentcli.verifier.certificate import DualProof, Positivity, SupportProof
@@ -38,9 +38,9 @@ class Guide:
     value_scale: float
     presolved: MeasureLP
     recipe: Recipe
-    cutoff: fmpq | None
-    work: float
-    was_split: bool  # whether its bound is not that of one relaxation
+    cutoff: fmpq | None = None
+    work: float = 0.0
+    was_split: bool = False  # whether its bound is not that of one relaxation
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Prover:
 
     def show_nonnegative(self, denominator: Polynomial) -> None:
         derivation = self.derivations[self.lp.unknowns[0].name]
-        if not Lemmas(derivation, self.lp.names, self.guide.recipe, self.solver).show_nonnegative(denominator):
+        if not show_nonnegative(denominator, derivation, self.lp.names, self.guide.recipe, self.solver):
             text = denominator.format(self.lp.names)
             raise NoProof(f"the sign of the denominator {text} could not be proved; add the constraint {text} >= 0")
 

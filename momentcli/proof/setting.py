@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from momentcli.measure.lp import MeasureLP
 from momentcli.presolve.elimination import remove_fixed
 from momentcli.presolve.hints import Hints
-from momentcli.presolve.steps import strengthen
+from momentcli.presolve.steps import NO_HINTS, strengthen
 from momentcli.proof.derivation import Derivation
 from momentcli.relax.layout import Layout, lay_out, smallest_order
 from momentcli.settings.options import Sparsity
@@ -15,8 +15,8 @@ from momentcli.settings.options import Sparsity
 @dataclass(frozen=True)
 class Recipe:
     order: int | None
-    sparsity: Sparsity
-    hints: Hints
+    sparsity: Sparsity = Sparsity.NONE
+    hints: Hints = NO_HINTS
     digits: tuple[int, ...] = ()  # to try for the constraints' multipliers, if they are to be printed
 
 

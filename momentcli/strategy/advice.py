@@ -1,11 +1,14 @@
-"""The option that would help, when a bound is all there is."""
+"""The option or the range that would help, when a bound is all there is or there is none."""
 
 import math
 from dataclasses import replace
 
-from momentcli.problem.model import DynamicProblem, Goal, Problem
+from momentcli.algebra.intervals import Box
+from momentcli.problem.model import DynamicProblem, Goal, Problem, StaticProblem
 from momentcli.result import Result, Status
 from momentcli.settings.options import Options
+from momentcli.strategy.cautions import NAMES_SHOWN
+from momentcli.strategy.step import Step
 
 GENERAL = "a higher order may improve it"  # what a single relaxation can suggest
 CONVERGED = 5  # digits
@@ -42,3 +45,20 @@ def _settled_digits(result: Result) -> int:
     if not others or not result.bound:
         return 0
     return int(-math.log10(max(min(abs(other / result.bound - 1) for other in others), 1e-8)))
+
+
+def with_lacking_ranges(step: Step, problem: StaticProblem, box: Box) -> Step:
+    """Says which variable a function needs a range for, or which function is unbounded. The box has the symbols."""
+    has_bound = step.result.bound is not None
+    for symbol, definition in problem.defined.items():
+        name, used = problem.symbols[symbol], definition.argument.variables
+        if names := [problem.names[v] for v in sorted(used - problem.defined.keys()) if not box[v].is_finite]:
+            advice = f"{name} needs a range for {', '.join(names[:NAMES_SHOWN])}; give one, such as [-10, 10]."
+            outcome = "The bound may be loose" if has_bound else "There is no bound"
+            return step.changed(message=f"{outcome}, as {advice}")
+        if not has_bound and not box[symbol].is_finite and all(box[v].is_finite for v in used):
+            denominator = f"the denominator {definition.argument.format(problem.symbols)} may reach zero"
+            cause = denominator if definition.exponent < 0 else f"{name} may be unbounded"
+            message = f"There is no finite bound, as {cause} on the set; add a constraint that keeps it away."
+            return step.changed(message=message)
+    return step

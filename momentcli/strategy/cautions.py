@@ -4,21 +4,31 @@ from collections.abc import Iterator
 
 from momentcli.errors import MomentError
 from momentcli.measure.formulate import formulate
+from momentcli.measure.lp import MeasureLP
 from momentcli.presolve.steps import presolve
 from momentcli.problem.diagnostics import listing
 from momentcli.problem.model import DynamicProblem, Endpoint, Goal, HorizonType, Problem, SosProblem
 
+NAMES_SHOWN = 4
 MOST_VARIABLES = 60  # with more, deriving bounds takes longer than a check of a file should
 
 
 def cautions(problem: Problem) -> Iterator[str]:
     if isinstance(problem, DynamicProblem) and _stops_at_once(problem):
         yield "The optimum is the empty trajectory, as time only adds to the cost; give `final`, or a fixed horizon."
-    if not (isinstance(problem, DynamicProblem) and problem.noise) and (names := _unbounded_variables(problem)):
-        yield (
-            f"The set is not known to be compact: nothing bounds {listing(names, 4)}. "
-            "Give each a range, such as [-10, 10], so that bounds are safeguarded and converge."
-        )
+    if not (isinstance(problem, DynamicProblem) and problem.noise):
+        yield from _lacking_ranges(problem)
+
+
+def not_compact(lp: MeasureLP) -> list[str]:
+    """The warning for a presolved LP whose box is open, or nothing."""
+    open_ended = sorted({v for m in lp.unknowns for v in m.variables if not m.box[v].is_finite})
+    names = [lp.names[v] for v in open_ended]
+    warning = (
+        f"The set is not known to be compact: nothing bounds {listing(names, NAMES_SHOWN)}. "
+        "Give each a range, such as [-10, 10], so that bounds are safeguarded and converge."
+    )
+    return [warning] if open_ended else []
 
 
 def _stops_at_once(problem: DynamicProblem) -> bool:
@@ -34,15 +44,13 @@ def _stops_at_once(problem: DynamicProblem) -> bool:
     )
 
 
-def _unbounded_variables(problem: Problem) -> list[str]:
+def _lacking_ranges(problem: Problem) -> list[str]:
     stated = problem.variables[: problem.time] if isinstance(problem, DynamicProblem) else problem.variables
     if isinstance(problem, SosProblem):  # its constraints are meant to hold everywhere
         return []
     if not problem.row.has_order or len(stated) > MOST_VARIABLES or all(each.range.is_finite for each in stated):
         return []
     try:
-        lp = presolve(formulate(problem))
+        return not_compact(presolve(formulate(problem)))
     except MomentError:
         return []
-    open_ended = {v for measure in lp.unknowns for v in measure.variables if not measure.box[v].is_finite}
-    return [lp.names[variable] for variable in sorted(open_ended)]

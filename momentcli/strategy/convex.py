@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from momentcli.algebra.arrays import Floats
 from momentcli.algebra.numeric import PolynomialMap
-from momentcli.algebra.polynomial import Polynomial, nearest_float
+from momentcli.algebra.polynomial import nearest_float
 from momentcli.assess.answer import Answer
 from momentcli.assess.atomic import atomic_value
 from momentcli.assess.feasibility import feasible_point
+from momentcli.assess.summary import mean_of
 from momentcli.backends.interface import Settings
 from momentcli.backends.ipm import Ipm
 from momentcli.problem.model import MomentProblem, StaticProblem
@@ -59,16 +59,14 @@ class AffineStrategy(Strategy):
         chart = PolynomialMap(list(measure.chart.values()), measure.variables)
         radii = np.array([nearest_float(measure.radius(v)) for v in measure.variables])
 
-        def firsts(y: Floats) -> Floats:
-            return np.nan_to_num(relaxation.integrals(measure.name, [*map(Polynomial.variable, measure.variables)], y))
-
-        x, scales = chart(firsts(moments)), radii * np.maximum(np.abs(firsts(moments)), 1.0)
+        mean = mean_of(relaxation, moments)
+        x, scales = chart(mean), radii * np.maximum(np.abs(mean), 1.0)
         end, errors = x, max(ROUGH, math.sqrt(min(answer.loss, 1.0))) * scales
         if self.problem.objective.is_constant:  # any feasible point is an optimiser
             point = feasible_point(self.problem, x, scales, self.budget)
             return None if point is None else Polished(point.x, point.cost, 0 * scales, scales)
         if limit is not None:
-            end, errors = chart(firsts(limit.moments)), radii * np.abs(firsts(limit.errors))
+            end, errors = chart(mean_of(relaxation, limit.moments)), radii * np.abs(mean_of(relaxation, limit.errors))
             errors += NOISE * scales * (answer.digits is None)
             found = checked_near(self.problem, end, errors, scales, self.budget)
             if found and found.cost <= answer.least_cost(relaxation.lp) + self.tolerance(found.cost):

@@ -11,6 +11,7 @@ from momentcli.algebra.multiprecision import decimal_digits
 from momentcli.backends.interface import Settings
 from momentcli.errors import MomentError
 from momentcli.lift.graphs import is_algebraic
+from momentcli.problem.diagnostics import listing
 from momentcli.problem.model import StaticProblem
 from momentcli.proof.algebraic import VALUE, Search
 from momentcli.proof.refinement import Optimiser, refine
@@ -23,10 +24,7 @@ from momentcli.strategy.step import Step
 
 ZERO_DIGITS = 20  # a coordinate keeps all its digits down to at least this many below its scale
 ALGEBRAIC_WORK = 20.0  # unless there is a time limit
-VALUE_DIGITS, VALUE_BITS = (
-    150,
-    384,
-)  # where an SDP has only its value to guess from
+VALUE_DIGITS, VALUE_BITS = 150, 384  # where an SDP has only its value to guess from
 NOT_ISOLATED = "The optimiser is not isolated, so only the optimum is given."
 
 
@@ -58,7 +56,7 @@ def with_digits(strategy: Strategy, step: Step, budget: Budget) -> Result:
 
 def with_algebraic_numbers(strategy: Strategy, step: Step, budget: Budget) -> Result:
     problem, result = strategy.problem, step.result
-    if not (problem.row.has_points and isinstance(problem, StaticProblem)):
+    if not problem.row.has_points:
         raise MomentError("--algebraic is for kinds polynomial and sdp; leave it out")
     if others := [*problem.rounded, *(problem.symbols[k] for k, f in problem.defined.items() if not is_algebraic(f))]:
         raise MomentError(f"--algebraic needs rational data, and this problem uses {others[0]}")
@@ -78,7 +76,7 @@ def with_algebraic_numbers(strategy: Strategy, step: Step, budget: Budget) -> Re
             search.guess({VALUE: value + arb(0, (value or 1) * arb(10) ** (5 - VALUE_DIGITS))}, VALUE_BITS)
         step = step.warned(f"The optimiser could not be refined, as {error}, so only the optimum is given.")
     if search.missing:
-        names = ", ".join(search.missing[:4]) + ", ..." * (len(search.missing) > 4)
+        names = listing(search.missing, 4)
         step = step.warned(
             f"No minimal polynomial was found for {names}, up to degree {search.degree} with coefficients of "
             f"{search.digits} digits{'; a longer --time-limit tries further' * search.budget.passed}."

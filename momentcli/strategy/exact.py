@@ -3,6 +3,7 @@
 import json
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from flint import fmpq
@@ -17,13 +18,13 @@ from momentcli.measure.formulate import formulate
 from momentcli.measure.lp import MeasureLP
 from momentcli.presolve.hints import Hints
 from momentcli.problem.model import DynamicProblem, Goal, Problem, StaticProblem
-from momentcli.proof.document import document
+from momentcli.proof.document import document, solution_document
 from momentcli.proof.enclosures import proved_enclosures
 from momentcli.proof.interior import Solver
 from momentcli.proof.prover import Guide, NoProof, Prover
 from momentcli.proof.setting import Recipe
 from momentcli.proof.witness import witness_of
-from momentcli.result import Exact, Guarantee, Interrupted, Point, Result, Status
+from momentcli.result import Exact, Guarantee, Interrupted, Result, Status
 from momentcli.settings.budget import Budget
 from momentcli.settings.options import Sparsity
 from momentcli.settings.tolerances import PROOF_LOSS, RANK_GAP_TOLERANCE
@@ -31,12 +32,11 @@ from momentcli.strategy.digits import with_algebraic_numbers, with_digits
 from momentcli.strategy.dynamic.trajectories import TrajectoryStrategy
 from momentcli.strategy.loop import Strategy
 from momentcli.strategy.messages import compactness_warnings
-from momentcli.strategy.sos.certified import with_proved_solution
 from momentcli.strategy.static.points import PointStrategy
 from momentcli.strategy.step import Solved, Step
 from momentcli.verifier.certificate import Enclosure, Proof, Rejected, Variant, Witness
-from momentcli.verifier.check import check, decimal, spelt
-from momentcli.verifier.reading import parse, read_proof
+from momentcli.verifier.check import Verdict, accepted, decimal, spelt
+from momentcli.verifier.reading import parse
 from momentcli.verifier.statement import denominators, measure_lp, statement, subject
 
 WORK = 60.0  # for a proof, unless there is a time limit or the solve took long
@@ -77,7 +77,7 @@ def _clause(error: Exception) -> str:
 def _proved(strategy: Strategy, step: Step, budget: Budget) -> Result:
     result, solved = step.result, step.solved
     if step.solution is not None or result.status in (Status.FEASIBLE, Status.UNDECIDED):
-        return with_proved_solution(strategy.problem, step)
+        return _proved_solution(strategy.problem, step)
     if result.bound is None and result.status is not Status.INFEASIBLE:
         raise NoProof("there is no bound to prove")
     if fitted := [k for k, each in strategy.problem.defined.items() if not is_algebraic(each)]:
@@ -99,22 +99,42 @@ def _proved(strategy: Strategy, step: Step, budget: Budget) -> Result:
         prover.show_nonnegative(denominator)
     found, sign = prover.run(), lp.sense.sign
     bound = None if found.cost is None else sign * _decimal_below(min(found.cost, exact(guide.cost)), guide.value_scale)
-    point = _witness(problem, _with_symbols(strategy, result), solved, guide.value_scale)
+    point = _witness(problem, _vectors(strategy, result), solved, guide.value_scale) if result.points else None
     parameters = {name: spelt(value) for name, value in problem.parameters.items()}
     written = document(Proof(statement(problem, lp), bound, found.dual, point, variant, parameters), problem.name)
     strategy.progress("checking the proof")
-    try:
-        proof = read_proof(parse(json.dumps(written).encode()))
-        check(strategy.problem, proof)
-    except Rejected as failure:
-        raise NoProof(f"the one that was made failed its check ({failure}); please report this bug") from None
-    result = replace(
-        result, proof=written, exact=Exact(written["bound"], written["point"] and written["point"]["value"])
-    )
-    if point is None and result.points and isinstance(problem, StaticProblem):
+    _checked(strategy.problem, written)
+    values = Exact(written["bound"], written["point"] and written["point"]["value"])
+    result = replace(result, proof=written, exact=values)
+    if point is None and result.points:
         caution = "The proof has only the bound: no box around the best point could be shown to hold a feasible one."
         result = _warned(result, caution)
     return _adopted(solved, result, bound, guide.value_scale)
+
+
+def _proved_solution(problem: Problem, step: Step) -> Result:
+    """For a result that rests on the solution of a sum-of-squares program."""
+    result = step.result
+    if result.status is Status.UNDECIDED:
+        raise NoProof("there is no solution to prove")
+    if problem.definitions:
+        raise NoProof(f"a certificate cannot state {problem.symbols[len(problem.variables)]}")
+    if step.solution is None:
+        raise NoProof("no sum of squares shows the region; a certificate needs an equilibrium in rational numbers")
+    result = replace(result, proof=(written := solution_document(step.solution, problem)))
+    if (checked := _checked(problem, written)).exact and checked.bound is not None:
+        return replace(result, guarantee=Guarantee.EXACT, exact=Exact(checked.exact["bound"], None))
+    if result.bound is None:
+        return replace(result, guarantee=Guarantee.EXACT)
+    return _warned(result, "The proof has only the solution, and no bound.")
+
+
+def _checked(problem: Problem, written: dict[str, Any]) -> Verdict:
+    """As `verify` would read it from a file."""
+    try:
+        return accepted(problem, parse(json.dumps(written).encode()))
+    except Rejected as failure:
+        raise NoProof(f"the one that was made failed its check ({failure}); please report this bug") from None
 
 
 def _guide(strategy: Strategy, step: Step, solved: Solved) -> Guide:
@@ -150,23 +170,20 @@ def _with_masses(lp: MeasureLP, solved: MeasureLP) -> MeasureLP:
     return replace(lp, measures=tuple(replace(m, mass=m.mass or masses.get(m.name)) for m in lp.measures))
 
 
-def _with_symbols(strategy: Strategy, result: Result) -> Result:
-    """With the points of the lifted problem."""
+def _vectors(strategy: Strategy, result: Result) -> list[Floats]:
+    """The points, with the values of their symbols if the problem was lifted."""
+    points = [np.array([point[name] for name in strategy.problem.names]) for point in result.points]
     if not isinstance(strategy, PointStrategy) or not strategy.lifted.notes:
-        return result
-    problem = strategy.symbolic
-    symbols = Symbols(problem.defined, range(len(problem.variables)))
-    extended = (symbols(_vector(problem, point)).tolist() for point in result.points)
-    return replace(result, points=tuple(dict(zip(problem.symbols, x, strict=True)) for x in extended))
+        return points
+    return list(map(Symbols(strategy.symbolic.defined, range(len(strategy.problem.variables))), points))
 
 
-def _witness(problem: Problem, result: Result, solved: Solved, value_scale: float) -> Witness | None:
-    if not isinstance(problem, StaticProblem) or result.feasible_value is None:
-        return None
+def _witness(problem: Problem, points: list[Floats], solved: Solved, value_scale: float) -> Witness | None:
+    assert isinstance(problem, StaticProblem)
     sign, measure = problem.sense.sign, solved.relaxation.lp.measures[0]
     scales = np.array([float(measure.radius(v)) for v in range(len(problem.variables))])
     try:
-        found = filter(None, (feasible_point(problem, _vector(problem, point), scales) for point in result.points))
+        found = filter(None, (feasible_point(problem, x, scales) for x in points))
         point = next(filter(None, (witness_of(problem, each) for each in found)), None)
     except MomentError:  # past a limit: the bound is still proved
         return None
@@ -196,7 +213,3 @@ def _adopted(solved: Solved, result: Result, bound: fmpq | None, value_scale: fl
 def _decimal_below(value: fmpq, value_scale: float) -> fmpq:
     unit = fmpq(10) ** (math.floor(math.log10(value_scale)) - DIGITS)
     return (value / unit).floor() * unit
-
-
-def _vector(problem: StaticProblem, point: Point) -> Floats:
-    return np.array([point[name] for name in problem.names])

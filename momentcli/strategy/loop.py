@@ -109,17 +109,8 @@ class Strategy:
         return self.gap is not None and step.result.relative_gap is not None and step.result.relative_gap <= self.gap
 
     def blank(self, order: int | None) -> Result:
-        problem = self.problem
-        return Result(
-            problem.name,
-            problem.kind,
-            problem.sense,
-            order,
-            Status.INACCURATE,
-            "",
-            problem.parameters,
-            problem.warnings,
-        )
+        p = self.problem
+        return Result(p.name, p.kind, p.sense, order, Status.INACCURATE, "", p.parameters, p.warnings)
 
     def set_unit(self, variation: float) -> None:
         """The first that is known of how much the objective varies."""
@@ -160,9 +151,8 @@ class Strategy:
                 relaxation = hierarchy.relaxation(order, self.budget)
                 size = size_of(relaxation.sdp)
             built = time.perf_counter()
-            settings = Settings(
-                max(self.options.tolerance, tolerance), self.budget, lambda line: self.progress(label + line)
-            )
+            accuracy = max(self.options.tolerance, tolerance)
+            settings = Settings(accuracy, self.budget, lambda line: self.progress(label + line))
             answer = accurate_answer(relaxation, self.options, settings, self.spare)
         except OutOfTime as late:
             return Step(replace(blank, message=str(late)))
@@ -172,10 +162,8 @@ class Strategy:
             lack = "is too large for multiprecision" if self.options.tolerance < DOUBLE_TOLERANCE else ""
             self.stop_reason = f"{'a finer mesh' if tolerance else f'order {order}'} {lack or 'does not fit in memory'}"
             return self.best.changed(seconds=Seconds())
-        solved, seconds = (
-            Solved(hierarchy, relaxation, answer, self.budget.spent - work),
-            Seconds(built - start, time.perf_counter() - built),
-        )
+        solved = Solved(hierarchy, relaxation, answer, self.budget.spent - work)
+        seconds = Seconds(built - start, time.perf_counter() - built)
         self.set_unit(abs(relaxation.sdp.scale))
         self.progress(f"{label}checking")
         least, moments = answer.least_cost(relaxation.lp), answer.moments
@@ -230,9 +218,8 @@ class Strategy:
         rivals = [step, *filter(None, [self.table.get(key)])]
         old = rivals[1].result.seconds if key in self.table else Seconds()
         chosen = max(map(self.with_best_solution, rivals), key=lambda each: each.merit)
-        self.table[key] = chosen.changed(
-            seconds=Seconds(old.build + new.build, old.solve + new.solve, old.total + elapsed)
-        )
+        seconds = Seconds(old.build + new.build, old.solve + new.solve, old.total + elapsed)
+        self.table[key] = chosen.changed(seconds=seconds)
 
     def _report(self) -> Step:
         best = _explained(self.conclude(self.best))
@@ -242,9 +229,8 @@ class Strategy:
             message = f"The best solution is within {percent:.2g}% of the bound, and so of the optimum."
             best = best.changed(message=message)
         elif self.climbs and self.stop_reason and result.status not in (Status.OPTIMAL, Status.INFEASIBLE):
-            best = best.changed(
-                message=f"{result.message.removesuffix('.')} (the climb ended because {self.stop_reason})."
-            )
+            message = f"{result.message.removesuffix('.')} (the climb ended because {self.stop_reason})."
+            best = best.changed(message=message)
         total = sum(step.result.seconds.total for step in self.table.values())
         others = (_explained(step).result for key, step in self.table.items() if key != (result.order, best.row))
         return best.changed(history=tuple(others), seconds=replace(result.seconds, total=total))

@@ -5,12 +5,13 @@ import numpy as np
 from momentcli.assess.bounds import Assessment
 from momentcli.measure.lp import MeasureLP
 from momentcli.result import CertificateType, Guarantee, Result, Status
+from momentcli.strategy.cautions import NAMES_SHOWN, not_compact
 from momentcli.strategy.step import Solved
 
 ROUGH = 1e-4  # a bound that may have lost this share of the relaxation's value is said to come from an early stop
-NAMES_SHOWN = 4
 NO_SOLUTION = "No solution exists, as a checked certificate shows; look for constraints that conflict."
 
+NOT_TIGHT = "The bound is valid but not shown to be tight; a higher order may improve it."
 UNPROVED = (
     "The bound is valid, but it is not called optimal: a solution nearly meets both it and the constraints, "
     "and no true solution could be shown to lie near that one."
@@ -41,7 +42,7 @@ def explain(result: Result, solved: Solved) -> str:
         return f"The solver {stop}; the bound is valid, but this order may allow a tighter one."
     if result.order is None:
         return "The bound is valid, but no feasible point was found that meets it."
-    return "The bound is valid but not shown to be tight; a higher order may improve it."
+    return NOT_TIGHT
 
 
 def _remedy(solved: Solved) -> str:
@@ -58,13 +59,8 @@ def _remedy(solved: Solved) -> str:
 def compactness_warnings(lp: MeasureLP, assessment: Assessment) -> list[str]:
     if lp.affine or assessment.guarantee is Guarantee.SAFEGUARDED:
         return []
-    open_ended = sorted({v for m in lp.unknowns for v in m.variables if not m.box[v].is_finite})
-    if open_ended:
-        names = ", ".join(lp.names[v] for v in open_ended[:NAMES_SHOWN]) + ", ..." * (len(open_ended) > NAMES_SHOWN)
-        return [
-            f"The set is not known to be compact: nothing bounds {names}. Give each a range, such as [-10, 10], "
-            "so that bounds are safeguarded and converge."
-        ]
+    if warnings := not_compact(lp):
+        return warnings
     if unbounded := [measure.name for measure in lp.unknowns if measure.mass is None]:
         return [
             f"Nothing bounds the mass of {', '.join(unbounded[:NAMES_SHOWN])}, so the bound is not safeguarded. "

@@ -10,7 +10,7 @@ from momentcli.backends.memory import free_memory
 from momentcli.errors import MomentError, OutOfTime, TooLarge, memory
 from momentcli.relax.layout import estimate
 from momentcli.relax.relaxation import Relaxation
-from momentcli.result import Guarantee, Status
+from momentcli.result import Guarantee
 from momentcli.settings.budget import Budget
 from momentcli.settings.options import Options
 from momentcli.settings.tolerances import SOLVER_TOLERANCE
@@ -33,7 +33,7 @@ def accurate_answer(relaxation: Relaxation, options: Options, settings: Settings
         check_affordable(relaxation, options, settings)
         first = checked_answer(relaxation, options, replace(settings, tolerance=SOLVER_TOLERANCE))
         reason = "It ran in multiprecision, as the tolerance asks."
-        return first if _is_settled(first) else improved(first, relaxation, settings, reason)
+        return first if first.is_ray else improved(first, relaxation, settings, reason)
     first = checked_answer(relaxation, options, settings)
     if relaxation.lp.is_meshed or not _has_stalled(first, settings.tolerance):
         return first
@@ -88,13 +88,9 @@ def check_affordable(relaxation: Relaxation, options: Options, settings: Setting
 
 def _has_stalled(found: Answer, tolerance: float) -> bool:
     """The objectives can agree at moments that are far from feasible."""
-    if _is_settled(found) or found.solution.detail == "time limit":
+    if found.is_ray or found.solution.detail == "time limit":
         return False
     return max(found.loss, found.assessment.primal_residual or 0.0) > STALLED * tolerance
-
-
-def _is_settled(found: Answer) -> bool:
-    return found.assessment.status in (Status.INFEASIBLE, Status.UNBOUNDED)
 
 
 def improved(first: Answer, relaxation: Relaxation, settings: Settings, reason: str) -> Answer:
@@ -107,7 +103,7 @@ def improved(first: Answer, relaxation: Relaxation, settings: Settings, reason: 
         return replace(first, reason=f"{first.reason} No time was left for multiprecision.")
     if relaxation.lp.needs_safeguard and second.assessment.guarantee is Guarantee.NUMERICAL:
         return first
-    if second.digits is not None or (first.bound is None and _is_settled(second)):
+    if second.digits is not None or (first.bound is None and second.is_ray):
         return second
     short = f"In multiprecision it stopped short of the tolerance ({second.solution.detail or 'no bound'})."
     best = max(first, second, key=lambda each: each.least_cost(relaxation.lp))

@@ -33,9 +33,8 @@ def build(problem: Problem, options: Options, monomials: bool = False) -> Relaxa
     """The first relaxation that `solve` would hand to a solver; `monomials` rules out the Chebyshev basis."""
     with np.errstate(all="ignore"):
         strategy = strategy_for(problem, options)
-        return strategy.hierarchy.relaxation(
-            strategy.stated_order or strategy.hierarchy.smallest_order, monomials=monomials
-        )
+        order = strategy.stated_order or strategy.hierarchy.smallest_order
+        return strategy.hierarchy.relaxation(order, monomials=monomials)
 
 
 def strategy_for(

@@ -11,6 +11,7 @@ from momentcli.settings.tolerances import CONTRADICTION
 from momentcli.strategy.hierarchy import Hierarchy
 from momentcli.verifier.certificate import Solution
 
+_CONTRADICTED = "A feasible solution contradicts the solver's answer, so there is no bound; give the variables ranges."
 _RANKING = (
     Status.INACCURATE,
     Status.UNBOUNDED,
@@ -32,11 +33,9 @@ class Solved:
     @cached_property
     def extractions(self) -> dict[str, Extraction]:
         moments = self.answer.moments
-        return (
-            {}
-            if moments is None or self.relaxation.lp.is_meshed
-            else {m: Extraction.of(self.relaxation, m, moments) for m in self.relaxation.spaces}
-        )
+        if moments is None or self.relaxation.lp.is_meshed:
+            return {}
+        return {name: Extraction.of(self.relaxation, name, moments) for name in self.relaxation.spaces}
 
     @cached_property
     def masses(self) -> dict[str, float]:
@@ -76,15 +75,10 @@ class Step:
         """With the value of a checked solution: `optimal`, by this certificate, if that meets the bound."""
         step, bound = self.changed(feasible_value=value + 0.0), self.result.bound
         gap = None if bound is None else self.sign * (value - bound)
-        if self.result.status is Status.INFEASIBLE or (
-            gap is not None and gap < -CONTRADICTION * certificate.tolerance
-        ):
-            message = (
-                "A feasible solution contradicts the solver's answer, so there is no bound; give the variables ranges."
-            )
-            return step.changed(
-                status=Status.INACCURATE, message=message, bound=None, guarantee=None, gap=None, certificate=None
-            )
+        is_beaten = gap is not None and gap < -CONTRADICTION * certificate.tolerance
+        if is_beaten or self.result.status is Status.INFEASIBLE:
+            step = step.changed(bound=None, guarantee=None, gap=None, certificate=None)
+            return step.changed(status=Status.INACCURATE, message=_CONTRADICTED)
         if gap is None:
             return step
         step = step.changed(bound=value if gap < 0 else bound, gap=max(gap, 0.0))

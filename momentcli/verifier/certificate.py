@@ -13,6 +13,7 @@ from momentcli.algebra.polynomial import Monomial, Polynomial
 from momentcli.measure.facts import Fact
 from momentcli.measure.sos import Weight
 from momentcli.measure.stability import Sublevel
+from momentcli.problem.model import Sense
 
 FORMAT = "momentcli-certificate/1"
 FORMAT_WITH_ENCLOSURES = "momentcli-certificate/2"
@@ -149,3 +150,15 @@ class Solution:
     supports: tuple[SupportProof, ...] = ()  # for each claim
     region: Sublevel | None = None  # of kind stability
     flatness: int = 1  # V falls as fast as a multiple of Σ x^(2 flatness)
+
+
+@dataclass(frozen=True)
+class Shown:
+    """What a certificate proves, once it has passed its check."""
+
+    claim: str  # "bound", "infeasible" or "feasible"
+    message: str
+    sense: Sense
+    bound: fmpq | None = None
+    value: fmpq | None = None  # of a solution
+    region: str | None = None

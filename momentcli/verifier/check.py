@@ -2,28 +2,19 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from flint import fmpq
 
 from momentcli.algebra.polynomial import float_towards
 from momentcli.errors import MomentError
-from momentcli.problem.model import (
-    DynamicProblem,
-    Goal,
-    Parameter,
-    Problem,
-    SosProblem,
-    StabilityProblem,
-    StaticProblem,
-)
-from momentcli.verifier.certificate import Proof, Rejected, Solution, require
+from momentcli.problem.model import Parameter, Problem, StaticProblem
+from momentcli.verifier.certificate import Proof, Rejected, Shown, require
 from momentcli.verifier.duality import check_dual
-from momentcli.verifier.enclosures import enclosed
 from momentcli.verifier.reading import parse, read_file, read_proof, read_solution
 from momentcli.verifier.squares import check_solution
-from momentcli.verifier.statement import denominators, measure_lp, statement, subject
+from momentcli.verifier.statement import measure_lp, partition_of, scope_of, statement, subject
 from momentcli.verifier.witness import feasible_cost
 
 
@@ -49,55 +40,40 @@ def verdict(problem: Problem, certificate: str | os.PathLike[str] | Mapping[str,
     name = os.fspath(certificate) if isinstance(certificate, str | os.PathLike) else None
     try:
         document = certificate if name is None else parse(read_file(name))
-        if (solution := read_solution(document)) is not None:
-            return _verdict_on_solution(problem, solution)
-        check(problem, proof := read_proof(document))
+        return accepted(problem, document)
     except Rejected as failure:
         return Verdict(problem.name, False, f"The certificate is rejected: {failure}.")
     except MomentError as error:
         raise MomentError(f"{name or 'certificate'}: {error}") from None
-    sense, value = proof.statement["sense"], None if proof.point is None else proof.point.value
-    sign, ends = 1 if sense == "minimize" else -1, {"bound": proof.bound, "feasible_value": value}
+
+
+def accepted(problem: Problem, document: Any) -> Verdict:
+    """Raises Rejected unless all that the certificate claims is true of this problem."""
+    solution = read_solution(document)
+    shown = _check_proof(problem, read_proof(document)) if solution is None else check_solution(problem, solution)
+    bound, value, sign = shown.bound, shown.value, shown.sense.sign
     return Verdict(
         problem.name,
         True,
-        "No solution exists." if proof.bound is None else _meaning(problem, value is not None),
-        sense,
-        "infeasible" if proof.bound is None else "bound",
-        None if proof.bound is None else float_towards(proof.bound, -sign),
+        shown.message,
+        shown.sense.value,
+        shown.claim,
+        None if bound is None else float_towards(bound, -sign),
         None if value is None else float_towards(value, sign),
-        {name: None if end is None else decimal(end) for name, end in ends.items()},
-        proof.statement["rounded"],
+        None if shown.region else {"bound": _exactly(bound), "feasible_value": _exactly(value)},
+        {label: str(number) for label, number in problem.rounded.items()},
+        shown.region,
     )
 
 
-def _verdict_on_solution(problem: Problem, solution: Solution) -> Verdict:
-    value, sign = check_solution(problem, solution), problem.sense.sign
-    rounded = {label: str(number) for label, number in problem.rounded.items()}
-    found = Verdict(problem.name, True, "", problem.sense.value, "feasible", rounded=rounded)
-    if isinstance(problem, StabilityProblem) and solution.region:
-        message = "Every state in the certificate's region stays in range and converges to the equilibrium."
-        return replace(found, message=message, region=solution.region.inequality(problem))
-    if isinstance(problem, StaticProblem):
-        ends = {"bound": decimal(value), "feasible_value": None}
-        return replace(
-            found, message=_meaning(problem, False), claim="bound", bound=float_towards(value, -sign), exact=ends
-        )
-    ends = {"bound": None, "feasible_value": decimal(value)}
-    message = "The certificate's values for the unknowns satisfy every constraint."
-    return replace(found, message=message, feasible_value=float_towards(value, sign), exact=ends)
-
-
-def check(problem: Problem, proof: Proof) -> None:
-    """Raises Rejected unless all that the certificate claims is true of this problem."""
-    require(not isinstance(problem, SosProblem | StabilityProblem), "it is for a different kind of problem")
-    problem = subject(problem, proof.bound is None, proof.statement)
+def _check_proof(problem: Problem, proof: Proof) -> Shown:
+    scope, problem = scope_of(problem), subject(problem, proof.bound is None, proof.statement)
     lp = measure_lp(problem, proof.variant)
     for part, expected in statement(problem, lp).items():
         if proof.statement.get(part) != expected:
             raise Rejected(f'it is for a different problem: "{part}" differs{_advice(problem, proof)}')
 
-    for claim in enclosed(problem, proof.variant)[1]:
+    for claim in partition_of(problem, proof.variant)[1]:
         try:
             check_dual(problem, claim.segment.lp(claim.bound.of, claim.at_end), claim.bound.dual, claim.bound.at_least)
         except Rejected as failure:
@@ -105,13 +81,18 @@ def check(problem: Problem, proof: Proof) -> None:
     sign = lp.sense.sign
     check_dual(problem, lp, proof.dual, None if proof.bound is None else sign * proof.bound)
     if proof.point is not None:
-        if not isinstance(problem, StaticProblem) or not problem.row.has_points:
-            raise Rejected("it gives a point, and this kind of problem has none")
+        require(problem.row.has_points, "it gives a point, and this kind of problem has none")
+        assert isinstance(problem, StaticProblem)
         try:
             cost = feasible_cost(problem, proof.point.eliminate, proof.point.box)
         except Rejected as failure:
             raise Rejected(f"at its point, {failure}") from None
         require(cost <= sign * proof.point.value, "its point may be worse than it claims")
+    value = None if proof.point is None else proof.point.value
+    if proof.bound is None:
+        return Shown("infeasible", "No solution exists.", lp.sense, value=value)
+    attained = "" if value is None else ", and a feasible point exists with the value given or a better one"
+    return Shown("bound", f"The bound holds{scope}{attained}.", lp.sense, proof.bound, value)
 
 
 def spelt(value: Parameter) -> Any:
@@ -138,13 +119,5 @@ def decimal(value: fmpq) -> str:
     return f"{'-' * (value < 0)}{digits[:-places]}.{digits[-places:].rstrip('0')}"
 
 
-def _meaning(problem: Problem, has_point: bool) -> str:
-    scope = ""
-    if denominators(problem):
-        scope = " wherever no denominator is zero"
-    elif isinstance(problem, DynamicProblem) and problem.noise:
-        scope = " in the mean, for the processes that keep to the stated constraints and have finite moments"
-    elif isinstance(problem, DynamicProblem):
-        bounded = "bounded " if problem.goal is Goal.AVERAGE else ""
-        scope = f" for the {bounded}trajectories that keep to the stated constraints"
-    return f"The bound holds{scope}{', and a feasible point exists with the value given or a better one' * has_point}."
+def _exactly(value: fmpq | None) -> str | None:
+    return None if value is None else decimal(value)

@@ -13,7 +13,7 @@ from momentcli.measure.lp import MeasureLP
 from momentcli.problem.model import Integrals, Problem, Relation
 from momentcli.verifier.certificate import DualProof, Positivity, Rejected, SupportProof, require
 from momentcli.verifier.limits import product, substituted
-from momentcli.verifier.statement import denominators, is_over_points
+from momentcli.verifier.statement import denominators
 from momentcli.verifier.support import Support
 
 
@@ -29,7 +29,7 @@ def check_dual(problem: Problem, lp: MeasureLP, dual: DualProof, bound: fmpq | N
 
     below_cutoff = None
     if dual.cutoff is not None:  # a point that costs more than the cutoff costs more than the bound
-        require(is_over_points(problem, lp), "a ceiling needs a polynomial objective")
+        require(lp.pointwise and not denominators(problem), "a ceiling needs a polynomial objective")
         require(bound is not None and bound <= dual.cutoff, "it claims more than its ceiling allows")
         below_cutoff = dual.cutoff - lp.objective.constant - Polynomial.sum(lp.objective.integrands.values())
 

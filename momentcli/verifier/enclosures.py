@@ -14,8 +14,8 @@ from momentcli.measure.lifting import lifted
 from momentcli.measure.lp import Measure, MeasureLP
 from momentcli.measure.partition import Element, Partition
 from momentcli.measure.reach import reach_lp, start_after
-from momentcli.problem.model import DynamicProblem, Endpoint, Goal, Integrals, Problem
-from momentcli.verifier.certificate import PathBound, Rejected, Variant, require
+from momentcli.problem.model import DynamicProblem, Endpoint, Integrals
+from momentcli.verifier.certificate import Enclosure, PathBound, require
 
 
 @dataclass(frozen=True)
@@ -70,20 +70,14 @@ class Claim:
     at_end: bool
 
 
-def enclosed(problem: Problem, variant: Variant) -> tuple[Partition, list[Claim]]:
+def enclosed(
+    problem: DynamicProblem, partition: Partition, enclosures: Sequence[Enclosure]
+) -> tuple[Partition, list[Claim]]:
     """The partition holds every trajectory if the claims are true, and they are not checked here."""
-    partition, enclosures = Partition.of_segments(problem, variant.segments), variant.enclosures
-    if not enclosures:
-        return partition, []
-    if not isinstance(problem, DynamicProblem):
-        raise Rejected("it is for a different kind of problem")
-    is_flow = not (problem.is_discrete or problem.noise) and problem.goal is not Goal.REGION
-    require(is_flow and len(partition.elements) >= max(2, len(enclosures)), "it encloses what is not a flow's segment")
     elements, claims = list(partition.elements), list[Claim]()
     for k, each in enumerate(enclosures):
-        guessed = Segment(problem, start_after(problem, elements[k - 1] if k else None), elements[k]).kept_in(
-            each.guess
-        )
+        start = start_after(problem, elements[k - 1] if k else None)
+        guessed = Segment(problem, start, elements[k]).kept_in(each.guess)
         known = guessed.during(each.during)
         elements[k] = known.ending(each.at_end)
         claims += _claims(f".enclosures[{k}].during", guessed, each.during, False)

@@ -14,9 +14,20 @@ from momentcli.measure.fading import with_fading_past
 from momentcli.measure.formulate import formulate
 from momentcli.measure.lifting import lifted
 from momentcli.measure.lp import Measure, MeasureLP
-from momentcli.problem.model import DynamicProblem, Family, Goal, Integrals, Problem, Ratio, StaticProblem
-from momentcli.verifier.certificate import Variant, require
-from momentcli.verifier.enclosures import enclosed
+from momentcli.measure.partition import Partition
+from momentcli.problem.model import (
+    DynamicProblem,
+    Family,
+    Goal,
+    Integrals,
+    Problem,
+    Ratio,
+    SosProblem,
+    StabilityProblem,
+    StaticProblem,
+)
+from momentcli.verifier.certificate import Rejected, Variant, require
+from momentcli.verifier.enclosures import Claim, enclosed
 
 
 def subject(problem: Problem, infeasible: bool, stated: Mapping[str, Any] | None = None) -> Problem:
@@ -24,6 +35,7 @@ def subject(problem: Problem, infeasible: bool, stated: Mapping[str, Any] | None
 
     With more `stated` variables than the problem has, its functions and ratios are lifted.
     """
+    require(not isinstance(problem, SosProblem | StabilityProblem), "it is for a different kind of problem")
     if not isinstance(problem, StaticProblem):
         return problem
     names, signed = (
@@ -38,9 +50,21 @@ def subject(problem: Problem, infeasible: bool, stated: Mapping[str, Any] | None
     return replace(problem, ratios=() if infeasible else ratios)
 
 
+def partition_of(problem: Problem, variant: Variant) -> tuple[Partition, list[Claim]]:
+    """With the claims that its enclosures rest on."""
+    partition, enclosures = Partition.of_segments(problem, variant.segments), variant.enclosures
+    if not enclosures:
+        return partition, []
+    if not isinstance(problem, DynamicProblem):
+        raise Rejected("it is for a different kind of problem")
+    is_flow = not (problem.is_discrete or problem.noise) and problem.goal is not Goal.REGION
+    require(is_flow and len(partition.elements) >= max(2, len(enclosures)), "it encloses what is not a flow's segment")
+    return enclosed(problem, partition, enclosures)
+
+
 def measure_lp(problem: Problem, variant: Variant) -> MeasureLP:
     try:
-        lp = formulate(problem, enclosed(problem, variant)[0])
+        lp = formulate(problem, partition_of(problem, variant)[0])
     except MomentError:
         require(variant.segments == 1, "it is for a different problem, whose horizon can be split")
         raise
@@ -55,9 +79,13 @@ def denominators(problem: Problem) -> list[Polynomial]:
     return [ratio.denominator for ratio in problem.ratios] if isinstance(problem, StaticProblem) else []
 
 
-def is_over_points(problem: Problem, lp: MeasureLP) -> bool:
-    """Whether the LP's one measure stands for a feasible point, and its integrand for the objective."""
-    return lp.pointwise and not denominators(problem)
+def scope_of(problem: Problem) -> str:
+    """The words that say for what a bound holds."""
+    if not isinstance(problem, DynamicProblem):
+        return " wherever no denominator is zero" if denominators(problem) else ""
+    if problem.noise:
+        return " in the mean, for the processes that keep to the stated constraints and have finite moments"
+    return f" for the {'bounded ' * (problem.goal is Goal.AVERAGE)}trajectories that keep to the stated constraints"
 
 
 def statement(problem: Problem, lp: MeasureLP) -> dict[str, Any]:

@@ -99,10 +99,7 @@ class Support:
     def side(self, variable: int, frame: Interval | None = None) -> Range:
         """The range of x, or of z."""
         side = self.box.get(variable, Range())
-        if frame is None:
-            return side
-        ends = (None if end is None else (end - frame.centre) / frame.radius for end in (side.lower, side.upper))
-        return Range(*ends)
+        return side if frame is None else side.in_frame(frame.centre, frame.radius)
 
     def nonnegative(self, fact: Fact) -> Polynomial:
         x, side = Polynomial.variable(fact.index), self.side(fact.index)

@@ -84,10 +84,9 @@ def jacobian(equations: Sequence[Polynomial], at: Mapping[int, Any]) -> Any:
 
 
 def _holds(matrix: PolynomialMatrix, ranges: Box) -> bool:
-    rows = range(matrix.size)
     if not matrix.variables:
-        return is_semidefinite([[matrix.entry(a, b).coefficient() for b in range(a + 1)] for a in rows])
-    return bool(is_definite([[_ball(enclosure(matrix.entry(a, b), ranges)) for b in rows] for a in rows]))
+        return is_semidefinite([[p.coefficient() for p in row[: a + 1]] for a, row in enumerate(matrix.rows())])
+    return bool(is_definite([[_ball(enclosure(p, ranges)) for p in row] for row in matrix.rows()]))
 
 
 def _ball(side: Range) -> Any:

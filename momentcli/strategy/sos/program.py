@@ -7,11 +7,11 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
 from flint import fmpq
 
 from momentcli.algebra.decimals import is_short, written
 from momentcli.algebra.polynomial import ZERO, Polynomial, exact, float_towards, nearest_float
+from momentcli.assess.summary import mean_of
 from momentcli.backends.interface import silent
 from momentcli.errors import OutOfTime, TooLarge
 from momentcli.measure.sos import Weight, sampled, weights
@@ -117,10 +117,8 @@ class SosStrategy(Strategy):
             strategy = Strategy(relaxed, Options(solver=self.options.solver), silent)
             strategy.budget, strategy.spare = self.budget, self.budget.share(0.0)
             result = (step := strategy.run()).result
-            if (
-                result.status is Status.INFEASIBLE
-                and least_cost(replace(relaxed, objective=ZERO), self._solver) == math.inf
-            ):
+            is_infeasible = result.status is Status.INFEASIBLE
+            if is_infeasible and least_cost(replace(relaxed, objective=ZERO), self._solver) == math.inf:
                 self._relaxed = replace(result, guarantee=Guarantee.SAFEGUARDED)
                 return
             if result.bound is not None and not problem.objective.is_constant:
@@ -182,7 +180,6 @@ def _solution_of(problem: SosProblem, step: Step) -> dict[int, fmpq] | None:
     """The unknowns that the samples allow."""
     if step.solved is None or step.solved.answer.moments is None:
         return None
-    (measure,), moments = step.solved.relaxation.lp.measures, step.solved.answer.moments
-    z = step.solved.relaxation.integrals(measure.name, [*map(Polynomial.variable, measure.variables)], moments)
-    point = dict(zip(measure.variables, map(exact, np.nan_to_num(z)), strict=True))
+    (measure,), mean = step.solved.relaxation.lp.measures, mean_of(step.solved.relaxation, step.solved.answer.moments)
+    point = dict(zip(measure.variables, map(exact, mean), strict=True))
     return {k: measure.chart[v](point) for v, k in enumerate(problem.coefficients)}

@@ -85,7 +85,7 @@ def least_cost(problem: StaticProblem, solver: Solver) -> float:
     derivations = _derivations(lp, solver)
     if any(each.support.is_empty for each in derivations.values()):
         return math.inf
-    found = solve_and_round(set_up(lp, derivations, Recipe(None, Sparsity.NONE, Hints())), solver, -math.inf).identity
+    found = solve_and_round(set_up(lp, derivations, Recipe(None)), solver, -math.inf).identity
     return -math.inf if found is None else math.inf if found.is_ray else float_towards(found.value, -1)
 
 

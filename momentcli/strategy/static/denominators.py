@@ -28,17 +28,13 @@ def oriented(problem: StaticProblem, ratio: Ratio, minimise: Minimiser, budget: 
             return Ratio(ratio.numerator * sign, ratio.denominator * sign, least)
     for sign, least in ((1, side.lower), (-1, side.upper)):
         p, q = ratio.numerator * sign, ratio.denominator * sign
-        lowest = minimise(replace(bare, objective=q))
-        if lowest.guarantee is Guarantee.SAFEGUARDED and (
-            lowest.status is Status.INFEASIBLE or (lowest.bound or 0) > 0
-        ):
+        of_q, poles = replace(bare, objective=q), bare.constraints & Constraints(equalities=(q,))
+        lowest = minimise(of_q)
+        is_positive = lowest.status is Status.INFEASIBLE or (lowest.bound or 0) > 0
+        if is_positive and lowest.guarantee is Guarantee.SAFEGUARDED:
             return Ratio(p, q, exact(lowest.bound or 1.0))
-        if (lowest.feasible_value or 0.0) >= 0 and (
-            least == 0 or _is_proved_nonnegative(replace(bare, objective=q), budget)
-        ):
-            at_poles = replace(
-                bare, objective=p * problem.sense.sign, constraints=bare.constraints & Constraints(equalities=(q,))
-            )
+        if (lowest.feasible_value or 0.0) >= 0 and (least == 0 or _is_proved_nonnegative(of_q, budget)):
+            at_poles = replace(bare, objective=p * problem.sense.sign, constraints=poles)
             return Ratio(p, q) if (minimise(at_poles).feasible_value or 0.0) >= 0 else None
     return None
 
@@ -52,19 +48,15 @@ def _range(q: Polynomial, box: Box) -> Range:
 
 
 def _is_proved_nonnegative(problem: StaticProblem, budget: Budget) -> bool:
-    from momentcli.presolve.hints import Hints
     from momentcli.proof.derivation import Derivation
     from momentcli.proof.interior import Solver
-    from momentcli.proof.lemmas import Lemmas
+    from momentcli.proof.lemmas import show_nonnegative
     from momentcli.proof.setting import Recipe
-    from momentcli.settings.options import Sparsity
     from momentcli.verifier.support import Support
 
-    derivation = Derivation(Support(formulate(problem).measures[0]))
-    recipe = Recipe(max(1, problem.objective.degree // 2), Sparsity.NONE, Hints())
+    q, derivation = problem.objective, Derivation(Support(formulate(problem).measures[0]))
+    solver = Solver("auto", Options(), budget.share(0.1, 5.0))
     try:
-        return Lemmas(
-            derivation, problem.names, recipe, Solver("auto", Options(), budget.share(0.1, 5.0))
-        ).show_nonnegative(problem.objective)
+        return show_nonnegative(q, derivation, problem.names, Recipe(max(1, q.degree // 2)), solver)
     except MomentError:
         return False

@@ -22,10 +22,10 @@ from momentcli.relax.layout import half
 from momentcli.result import Certificate, CertificateType, Guarantee, Result, Status
 from momentcli.settings.options import Options
 from momentcli.settings.tolerances import GAP_TOLERANCE, RANK_GAP_TOLERANCE
+from momentcli.strategy.advice import with_lacking_ranges
 from momentcli.strategy.hierarchy import Hierarchy
 from momentcli.strategy.loop import Strategy
 from momentcli.strategy.messages import UNPROVED
-from momentcli.strategy.static.advice import with_lacking_ranges
 from momentcli.strategy.static.denominators import oriented
 from momentcli.strategy.static.linear_tree import LinearTree
 from momentcli.strategy.static.splitting import MET_BY_PARTS, Forest
@@ -66,7 +66,7 @@ class PointStrategy(Strategy):
         """Ratios stay as they are only if every denominator has a sign."""
         ratios = [oriented(self.problem, ratio, self._minimise, self.budget) for ratio in self.problem.ratios]
         problem = replace(self.problem, ratios=tuple(filter(None, ratios))) if all(ratios) else self.symbolic
-        if not problem.definitions or self.options.certify and all(map(is_algebraic, problem.definitions)):
+        if not problem.definitions or self._is_to_prove:
             return lift_points(problem)
         tree = self._linear_tree({})
         if not tree.work and not self.options.plain:
@@ -168,25 +168,19 @@ class PointStrategy(Strategy):
             step = with_lacking_ranges(step, self.symbolic, self._linear_tree({}).box)
         if result.status is Status.OPTIMAL and step.solved is None:
             return step.changed(message=MET_WITH_WEIGHT if step.solution else MET_BY_PARTS)
-        if result.status is Status.BOUND and result.bound is not None:
-            is_met = self.multistart.unproved_cost <= step.sign * result.bound + self.tolerance(
-                result.bound, RANK_GAP_TOLERANCE
-            )
-            return step.changed(message=UNPROVED) if is_met else step
-        return step
+        if result.status is not Status.BOUND or result.bound is None:
+            return step
+        enough = step.sign * result.bound + self.tolerance(result.bound, RANK_GAP_TOLERANCE)
+        return step.changed(message=UNPROVED) if self.multistart.unproved_cost <= enough else step
 
     def _by_rank(self, step: Step, solved: Solved, atoms: list[FeasiblePoint]) -> Step | None:
         """Optimal, if the matrix is flat and all its atoms attain the bound."""
         lp, bound, flat_at = solved.relaxation.lp, step.result.bound, solved.extractions[MEASURE].flat_at
         if bound is None or not flat_at or flat_at < half(lp.objective.integrands[MEASURE].degree):
             return None
-        points, tolerance = (
-            self.multistart.distinct(atoms, len(atoms)),
-            self.tolerance(bound, RANK_GAP_TOLERANCE),
-        )
-        if points[-1].cost > step.sign * bound + tolerance or points[
-            0
-        ].cost > self.multistart.least_cost + self.tolerance(bound):
+        points, tolerance = self.multistart.distinct(atoms, len(atoms)), self.tolerance(bound, RANK_GAP_TOLERANCE)
+        is_beaten = points[0].cost > self.multistart.least_cost + self.tolerance(bound)
+        if is_beaten or points[-1].cost > step.sign * bound + tolerance:
             return None
         return self._with_points(step, points, Certificate(CertificateType.RANK, 0.0, tolerance, len(points), flat_at))
 
@@ -202,7 +196,7 @@ class PointStrategy(Strategy):
         """Scale about the best point, if the solver lost accuracy."""
         if self._is_settled(self.at(order)) or not self._lost_accuracy(order) or self.multistart.best is None:
             return
-        focused = replace(self.hierarchy.hints, focus=self._focus(self.multistart.best))
+        focused = replace(self.hierarchy.hints, focus=self._focus)
         centred = self.hierarchy.with_hints(replace(focused, is_centred=True))
         if centred.presolved.measures[0].chart != self.hierarchy.presolved.measures[0].chart:
             self.hierarchy = centred
@@ -236,6 +230,10 @@ class PointStrategy(Strategy):
         return bool(self.problem.definitions or (self.problem.ratios and not self.lifted.problem.ratios))
 
     @property
+    def _is_to_prove(self) -> bool:
+        return bool(self.options.certify) and all(map(is_algebraic, self.problem.definitions))
+
+    @property
     def _first_work(self) -> float:
         return self.hierarchy.predicted_work(self.hierarchy.smallest_order or 1)
 
@@ -248,10 +246,8 @@ class PointStrategy(Strategy):
         """A proof follows the moment relaxations."""
         problem = self.symbolic
         terms = {m for p in (problem.objective, *problem.constraints.polynomials()) for m in p.terms}
-        is_provable = self.options.certify and all(map(is_algebraic, problem.definitions))
-        return (
-            self._may_split and not is_provable and (len(terms) <= MOST_LINEAR_TERMS or bool(self.problem.definitions))
-        )
+        is_short = len(terms) <= MOST_LINEAR_TERMS or bool(self.problem.definitions)
+        return self._may_split and is_short and not self._is_to_prove
 
     def _work_before_orders(self) -> float:
         """For linear relaxations, where moments are weak or costly: with functions, integers or high degrees."""
@@ -267,15 +263,14 @@ class PointStrategy(Strategy):
         """With many variables the next order is costly, so linear relaxations get a trial, and more if they lead."""
         step, is_middling = self.at(order), len(self.problem.variables) in MIDDLING
         if self._may_split_linearly and is_middling and not self.forest.linear and not self._is_settled(step):
-            tree = self._linear_tree(self._presolved_box)
+            tree = self._linear_tree(self._box_of(self.hierarchy.presolved))
             yield from self._grown(step, SPLITTING_WORK)
             if step.result.bound is None or tree.least_cost > step.sign * step.result.bound:
                 yield from self._grown(step, FIRST_SPLITTING_WORK)
 
-    @property
-    def _presolved_box(self) -> Box:
-        """It holds the points that could beat the best one."""
-        return {v: self.hierarchy.presolved.measures[0].user_range(v) for v in range(len(self.problem.variables))}
+    def _box_of(self, lp: MeasureLP) -> Box:
+        """In the user's variables. It holds the points that could beat the best one."""
+        return {v: lp.measures[0].user_range(v) for v in range(len(self.problem.variables))}
 
     def _split(self, order: int) -> Iterator[Step]:
         """Branch and bound, for about the work that the next order would take."""
@@ -288,7 +283,7 @@ class PointStrategy(Strategy):
             solved = {r: each.solved for (r, _), each in self.table.items() if r and each.solved}
             self.forest.plant_moment(lambda: self._informed(self.hierarchy), solved, min(work, self.budget.remaining))
         if work and self._may_split_linearly:
-            self._linear_tree(self._presolved_box)
+            self._linear_tree(self._box_of(self.hierarchy.presolved))
         yield from self._grown(self.at(order), work)
 
     def _split_linearly(self, work: float) -> Iterator[Step]:
@@ -323,19 +318,21 @@ class PointStrategy(Strategy):
     def _local(self, lp: MeasureLP) -> LocalProblem:
         if not self.symbolic.definitions:
             return LocalProblem.of_presolved(lp)
-        box, best = {v: lp.measures[0].user_range(v) for v in range(len(self.problem.variables))}, self.multistart.best
-        return LocalProblem.of_stated(self.symbolic, box, None if best is None else best.x)
+        best = self.multistart.best
+        return LocalProblem.of_stated(self.symbolic, self._box_of(lp), None if best is None else best.x)
 
     def _informed(self, hierarchy: Hierarchy) -> Hierarchy:
         """Scaled by the best point, and kept to the points that could beat it."""
-        if (best := self.multistart.best) is None:
+        if self.multistart.best is None:
             return hierarchy
         may_cut = hierarchy.lp.pointwise and not self.options.plain and self.lifted.problem.objective.degree > 0
-        cutoff = exact(best.cost + self.tolerance(best.cost, CUTOFF_MARGIN)) if may_cut else None
-        return hierarchy.with_hints(replace(hierarchy.hints, focus=self._focus(best), is_centred=False, cutoff=cutoff))
+        cutoff = exact(self._target().cutoff) if may_cut else None
+        return hierarchy.with_hints(replace(hierarchy.hints, focus=self._focus, is_centred=False, cutoff=cutoff))
 
-    def _focus(self, point: FeasiblePoint) -> dict[int, float]:
-        return dict(enumerate(point.x.tolist()))
+    @property
+    def _focus(self) -> dict[int, float]:
+        best = self.multistart.best
+        return {} if best is None else dict(enumerate(best.x.tolist()))
 
     def _is_settled(self, step: Step) -> bool:
         """A flat matrix allows a wider gap, which is narrowed if that comes cheaply."""
@@ -351,10 +348,8 @@ class PointStrategy(Strategy):
         is_system = problem.objective.is_constant and not self.symbolic.definitions
         if not (self.climbs and order and is_system and certificate and certificate.type is CertificateType.GAP):
             return False
-        return (
-            len(problem.constraints.equalities) >= len(problem.variables)
-            and self.work_after(order) < ALL_SOLUTIONS_WORK
-        )
+        is_square = len(problem.constraints.equalities) >= len(problem.variables)
+        return is_square and self.work_after(order) < ALL_SOLUTIONS_WORK
 
     def _lost_accuracy(self, order: int) -> bool:
         step = self.at(order)

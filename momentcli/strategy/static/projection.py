@@ -6,6 +6,7 @@ which lies farthest from the outer polygon, so a flat face is found exactly (the
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from momentcli.algebra.polygons import HalfPlane, area, clipped
 from momentcli.algebra.polynomial import ZERO, Polynomial, exact, nearest_float
 from momentcli.algebra.sets import Range
 from momentcli.assess.answer import Answer, checked_answer
+from momentcli.assess.summary import mean_of
 from momentcli.backends.interface import Progress, Settings
 from momentcli.errors import MomentError, OutOfTime
 from momentcli.lift.points import lift_points
@@ -85,12 +87,10 @@ class Shadow:
         noise = max(side.answer.assessment.slack * abs(side.answer.sdp.scale) for side in sides)
         widths = np.maximum(heights[:2] + heights[2:], 1e3 * noise + 1e-300)
         budget = budget if self._options.time_limit else Budget(WORK)
-        try:
+        with suppress(OutOfTime):
             while len(sides) < MOST_SIDES and not budget.passed and (cut := _next_normal(sides, widths)):
                 progress(f"order {blank.order}: side {len(sides) + 1}" if blank.order else f"side {len(sides) + 1}")
                 sides.insert(cut.place, self._side(cut.normal, blank.order, budget))
-        except OutOfTime:
-            pass
         return _with_polygon(blank, [side for side in sides if side.answer.bound is not None], heights)
 
     def _hierarchy(self, normal: Floats) -> Hierarchy:
@@ -104,9 +104,8 @@ class Shadow:
         if answer.moments is None or answer.bound is None:
             return _Side(normal, answer, np.full(2, np.nan))
         (measure,) = relaxation.lp.measures
-        mean = relaxation.integrals(measure.name, [*map(Polynomial.variable, measure.variables)], answer.moments)
         chart = PolynomialMap([measure.chart[axis] for axis in self.axes], measure.variables)
-        return _Side(normal, answer, chart(np.nan_to_num(mean)))  # a moment that symmetry removed is 0
+        return _Side(normal, answer, chart(mean_of(relaxation, answer.moments)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,12 +134,10 @@ def _next_normal(sides: Sequence[_Side], widths: Floats) -> _Cut | None:
 
 def _with_polygon(blank: Hull, sides: Sequence[_Side], heights: Floats) -> Hull:
     pads = PADDING * np.maximum(np.abs(heights[:2]), np.abs(heights[2:]))
-    planes = [
-        HalfPlane(
-            (exact(s.normal[0]), exact(s.normal[1])), exact(s.answer.bound or 0.0) + exact(float(abs(s.normal) @ pads))
-        )
-        for s in sides
-    ]
+    planes = []
+    for side in sides:
+        height = exact(side.answer.bound or 0.0) + exact(float(abs(side.normal) @ pads))
+        planes.append(HalfPlane((exact(side.normal[0]), exact(side.normal[1])), height))
     across, up = (Range(-exact(heights[k + 2] + 2 * pads[k]), exact(heights[k] + 2 * pads[k])) for k in range(2))
     vertices = clipped(across, up, planes)
     safe = all(side.answer.assessment.guarantee is Guarantee.SAFEGUARDED for side in sides)

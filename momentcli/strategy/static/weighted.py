@@ -10,6 +10,7 @@ from momentcli.problem.model import StaticProblem
 from momentcli.result import Guarantee, Status
 from momentcli.settings.options import Sparsity
 from momentcli.strategy.loop import Strategy
+from momentcli.strategy.messages import NOT_TIGHT
 from momentcli.strategy.step import Step
 
 ROW = 2  # of the table
@@ -46,7 +47,7 @@ def weighted_bounds(strategy: Strategy, order: int) -> Iterator[Step]:
             result = replace(
                 found.described(strategy.blank(order), solver),
                 status=Status.BOUND,
-                message="The bound is valid but not shown to be tight; a higher order may improve it.",
+                message=NOT_TIGHT,
                 bound=float_towards(found.solution.values[0], -problem.sense.sign),
                 guarantee=Guarantee.SAFEGUARDED,
             )
