@@ -10,6 +10,7 @@ from momentcli.algebra.polynomial import ZERO, Polynomial, powers
 from momentcli.algebra.sets import Constraints, sides
 from momentcli.lift.ranges import declared_box, with_symbols
 from momentcli.problem.model import Domain, StaticProblem
+from momentcli.problem.parts import mapped
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,7 @@ def without_unused_symbols(problem: StaticProblem) -> StaticProblem:
     """The set gains the points at which only those were undefined."""
     used = used_symbols(problem.defined, [problem.objective, *problem.constraints.polynomials()])
     images = {old: Polynomial.variable(new) for new, old in enumerate(used, len(problem.variables))}
-    return replace(
-        problem,
-        objective=problem.objective.substitute(images),
-        constraints=problem.constraints.map(lambda p: p.substitute(images)),
-        definitions=tuple(each.with_argument(each.argument.substitute(images)) for each in used.values()),
-    )
+    return mapped(replace(problem, definitions=tuple(used.values())), lambda p: p.substitute(images))
 
 
 def without_named_objective(problem: StaticProblem) -> tuple[StaticProblem, NamedObjective | None]:

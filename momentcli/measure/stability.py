@@ -21,8 +21,8 @@ from momentcli.measure.generator import rate_along
 from momentcli.measure.lp import MeasureLP
 from momentcli.measure.partition import WHOLE, Partition
 from momentcli.measure.sos import formulate_sos
-from momentcli.problem.expressions.symbols import mapped
 from momentcli.problem.model import Cell, ForAll, Kind, SosProblem, StabilityProblem, Variable
+from momentcli.problem.parts import mapped
 
 MOST_GAPS = 2000  # ways of breaking one inequality of each cell
 

@@ -15,12 +15,12 @@ from momentcli.problem.expressions.matrices import from_blocks
 from momentcli.problem.expressions.parser import Parser
 from momentcli.problem.expressions.scope import AlreadyReported, Scope
 from momentcli.problem.expressions.tokens import offset_of
-from momentcli.problem.expressions.values import Form, Operand, Value, as_form, simplest
+from momentcli.problem.expressions.values import FIRST_SYMBOL, Form, Operand, Value, as_form, as_number
 from momentcli.problem.input_limits import ERRORS_SHOWN, NESTING
 from momentcli.problem.markup.nodes import Items, Node, Pairs, Text, as_literal, as_text, check_commas, is_stray_dash
 from momentcli.problem.markup.sympy_assumptions import Assumptions
 from momentcli.problem.model import Variable
-from momentcli.problem.numbers import Number, check_magnitude
+from momentcli.problem.numbers import check_magnitude
 
 _SHORT_EXPONENT = re.compile(r"(?<![\w.])([0-9.]++)([eE])([-+]?)([1-9])(?![0-9])")
 _SAME_KEY = {"minimise": "minimize", "maximise": "maximize", "subjectto": "subject_to"}
@@ -61,7 +61,7 @@ class Context:
         self.errors: list[Diagnostic] = []
         self.failures = 0  # counts also those whose error was reported before
         self.warnings: dict[str, None] = {}
-        self._parsed: dict[Text, syntax.Statement] = {}
+        self._parsed: dict[Node, syntax.Expression] = {}  # a loop comes back to the same text
 
     def report(self, node: Node, message: str, token: int | None = None) -> None:
         self._record(_placed(node, message, token))
@@ -119,17 +119,12 @@ class Context:
                 self.report(key, (elsewhere or {}).get(name) or _unknown_key(key, value, known))
         return found
 
-    def formula(self, node: Text, keep: bool = False) -> syntax.Statement:
-        """The parsed text. `keep` saves it for the next member of a family."""
-        if node in self._parsed:
-            return self._parsed[node]
+    def formula(self, node: Text) -> syntax.Statement:
         parser = Parser(node.text, on_one_line=node.line == node.last_line)
         statement = parser.formula()
         self._check_exponents(node)
         for caution in parser.cautions:
             self.warn(node, caution.message, caution.token)
-        if keep:
-            self._parsed[node] = statement
         return statement
 
     def _check_exponents(self, node: Text) -> None:
@@ -143,31 +138,31 @@ class Context:
                 message = f"{quote(match[0])} is ambiguous beside the variable `{name}`; write {choices}"
                 raise ProblemError([node.diagnostic(message, match.start())])
 
-    def expression(self, node: Text, keep: bool = False) -> syntax.Expression:
-        statement = self.formula(node, keep)
-        if statement.loops:
-            raise Fault("`for` cannot follow this expression; write `sum(e for i in 1..n)`", statement.loops[0].at - 1)
-        return statement.parts[0]
+    def expression(self, node: Node, wanted: str = "an expression") -> syntax.Expression:
+        if node not in self._parsed:
+            statement = self.formula(as_text(node, wanted))
+            if loops := statement.loops:
+                raise Fault("`for` cannot follow this expression; write `sum(e for i in 1..n)`", loops[0].at - 1)
+            self._parsed[node] = statement.parts[0]
+        return self._parsed[node]
 
-    def operand(self, node: Node, keep: bool = False) -> Operand:
+    def operand(self, node: Node) -> Operand:
         """An expression, or a YAML list: a column of scalars, or else rows."""
         node = as_literal(node)
         with self.within(node):
             if not isinstance(node, Items) or not node.items or is_stray_dash(node):
-                return self.scope.operand(self.expression(as_text(node, "an expression"), keep))
+                return self.scope.operand(self.expression(node))
             check_commas(node)
             rows = [row for row in node.items if isinstance(row, Items) and row.items]
             if len(rows) < len(node.items):
-                return from_blocks(self.scope.arithmetic, [[self.value(item, keep)] for item in node.items])
+                return from_blocks(self.scope.arithmetic, [[self.value(item)] for item in node.items])
             for row in rows:
                 check_commas(row)
-            return from_blocks(
-                self.scope.arithmetic, [[self.operand(item, keep) for item in row.items] for row in rows]
-            )
+            return from_blocks(self.scope.arithmetic, [[self.operand(item) for item in row.items] for row in rows])
 
-    def value(self, node: Node, keep: bool = False) -> Value:
+    def value(self, node: Node) -> Value:
         with self.within(node):
-            return self.scope.value(self.expression(as_text(node, "an expression"), keep))
+            return self.scope.value(self.expression(node))
 
     def form(self, node: Node) -> Form:
         with self.within(node):
@@ -178,13 +173,17 @@ class Context:
 
     def number(self, node: Node) -> fmpq:
         with self.within(node):
-            return check_magnitude(fmpq(self.scope.number(self.expression(as_text(node, "a number"), keep=True))))
+            return checked_number(self.scope.number(self.expression(node, "a number")))
 
     def integer(self, node: Node, least: int, most: int) -> int:
         number = self.number(node)
         if number.q != 1 or not least <= number <= most:
             raise node.error(f"expected a whole number from {least} to {most}")
         return int(number.p)
+
+    def variables_in(self, polynomial: Polynomial) -> set[int]:
+        """Directly, or through symbols."""
+        return {variable for variable in self.scope.symbols.within(polynomial.variables) if variable < FIRST_SYMBOL}
 
     def check_uses(self, used: set[int], allowed: Collection[int], rule: str) -> None:
         if others := sorted(variable for variable in used if variable not in allowed):
@@ -199,9 +198,7 @@ def checked(polynomial: Polynomial) -> Polynomial:
 
 
 def checked_number(value: Value) -> fmpq:
-    if not isinstance(number := simplest(value), Number):
-        raise Fault("expected a number, but this depends on a variable")
-    return check_magnitude(fmpq(number))
+    return check_magnitude(fmpq(as_number(value)))
 
 
 def checked_form(value: Value) -> Form:

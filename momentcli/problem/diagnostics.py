@@ -23,6 +23,15 @@ class Diagnostic:
         return f"{self.file}:{self.line}:{self.column}: {self.message}"
 
 
+@dataclass(frozen=True)
+class Slip:
+    """What is probably not meant, in a problem that is well formed."""
+
+    message: str
+    about: int | str  # a variable's number, or a key of the file
+    is_certain: bool = False  # so it is an error, and not a warning
+
+
 class ProblemError(MomentError):
     """Everything that is wrong with a problem, one `FILE:LINE:COLUMN: message` a line."""
 

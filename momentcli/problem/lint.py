@@ -2,16 +2,16 @@
 
 import random
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice, pairwise
+from itertools import islice, pairwise
 
 from flint import fmpq
 
-from momentcli.algebra.polynomial import Polynomial
 from momentcli.algebra.sets import Constraints, Range
-from momentcli.problem.diagnostics import listing, quote
+from momentcli.problem.diagnostics import Slip, listing, quote
 from momentcli.problem.model import Domain, DynamicProblem, Endpoint, Kind, MomentProblem, Problem, StaticProblem
+from momentcli.problem.parts import polynomials_in
+from momentcli.problem.walls import find_leaks
 
-Slip = tuple[str, int | str]  # a message, and the variable's number or the key of the file that it is about
 Point = dict[int, fmpq]
 _SAMPLES = 48
 _CROSSINGS = 8
@@ -21,50 +21,35 @@ _LARGEST_SAMPLED = 2000  # factors in all the terms of the constraints
 
 def find_slips(problem: Problem) -> Iterator[Slip]:
     if isinstance(problem, StaticProblem) and problem.kind is not Kind.VOLUME:
-        quotients = (part for ratio in problem.ratios for part in (ratio.numerator, ratio.denominator))
-        used = [problem.objective, *quotients, *problem.constraints.polynomials()]
-        yield from _unused(problem, range(len(problem.variables)), used)
+        yield from _unused(problem, range(len(problem.variables)))
     elif isinstance(problem, MomentProblem):
         yield from _unused_in_moments(problem)
     elif isinstance(problem, DynamicProblem):
-        yield from _unused(problem, problem.controls, _polynomials_along_paths(problem))
+        yield from _unused(problem, problem.controls)
         yield from _outside(problem, problem.initial, "initial")
         yield from _outside(problem, problem.final, "final")
         if (gap := _find_gap(problem)) is not None:
             where = listing((f"{problem.names[i]} = {float(value):.6g}" for i, value in gap.items()), 6)
-            yield f"the cells leave a gap, which no trajectory can cross: none contains {where}", "cells"
+            yield Slip(f"the cells leave a gap, which no trajectory can cross: none contains {where}", "cells")
+        yield from find_leaks(problem)
 
 
-def _unused(problem: Problem, candidates: Iterable[int], polynomials: Iterable[Polynomial]) -> Iterator[Slip]:
-    unused = set(candidates)
-    for polynomial in chain(polynomials, (definition.argument for definition in problem.definitions)):
+def _unused(problem: Problem, candidates: Iterable[int]) -> Iterator[Slip]:
+    unused, polynomials = set(candidates), polynomials_in(problem)
+    while unused and (polynomial := next(polynomials, None)) is not None:
         unused.difference_update(*polynomial.terms)
-        if not unused:
-            return
     if unused:
         names = listing((quote(problem.variables[i].name) for i in sorted(unused)), 6)
-        yield f"{names} {'is' if len(unused) == 1 else 'are'} declared but never used", min(unused)
+        yield Slip(f"{names} {'is' if len(unused) == 1 else 'are'} declared but never used", min(unused))
 
 
 def _unused_in_moments(problem: MomentProblem) -> Iterator[Slip]:
+    yield from _unused(problem, set(range(len(problem.variables))).difference(*(f.variables for f in problem.families)))
     forms = [problem.objective, *(c.form for c in problem.constraints), *(family.rest for family in problem.families)]
-    integrals = [pair for form in forms for pair in form.integrands.items()]
-    integrals += [(term.measure, term.coefficient) for family in problem.families for term in family.terms]
-    supports = [polynomial for measure in problem.measures for polynomial in measure.support.polynomials()]
-    untested = set(range(len(problem.variables))).difference(*(family.variables for family in problem.families))
-    yield from _unused(problem, untested, [*supports, *(integrand for _, integrand in integrals)])
-    mentioned = {name for name, _ in integrals}
+    mentioned = {name for form in forms for name in form.integrands}
+    mentioned |= {term.measure for family in problem.families for term in family.terms}
     if idle := [quote(measure.name) for measure in problem.measures if measure.name not in mentioned]:
-        yield f"neither the objective nor a constraint uses the measure {listing(idle, 6)}", "measures"
-
-
-def _polynomials_along_paths(problem: DynamicProblem) -> Iterator[Polynomial]:
-    yield problem.objective.running
-    yield from (constraint.functional.running for constraint in problem.integral_constraints)
-    yield from problem.path.polynomials()
-    yield from chain(*problem.noise)
-    for cell in problem.cells:
-        yield from (*cell.dynamics, *cell.where.polynomials())
+        yield Slip(f"neither the objective nor a constraint uses the measure {listing(idle, 6)}", "measures")
 
 
 def _outside(problem: DynamicProblem, endpoint: Endpoint, which: str) -> Iterator[Slip]:
@@ -73,11 +58,11 @@ def _outside(problem: DynamicProblem, endpoint: Endpoint, which: str) -> Iterato
         shared = ends & variable.range
         if shared.is_empty or (state in endpoint.uniform and shared != ends):
             how = "lies" if shared.is_empty else "reaches"
-            yield f"the {which} value of {quote(variable.name)} {how} outside the bounds of that state", which
+            yield Slip(f"the {which} value of {quote(variable.name)} {how} outside the bounds of that state", which)
     point = {state: ends.ends()[0] for state, ends in endpoint.ranges.items() if ends.is_point}
     known = problem.path.within(set(point))
     if point and _is_small([known]) and not _holds(known, point):
-        yield f"the {which} point breaks a constraint of `subject_to`", which
+        yield Slip(f"the {which} point breaks a constraint of `subject_to`", which)
 
 
 def _is_small(sets: Iterable[Constraints]) -> bool:

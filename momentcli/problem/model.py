@@ -87,6 +87,19 @@ class Problem:
     def names(self) -> tuple[str, ...]:
         return tuple(variable.name for variable in self.variables)
 
+    @property
+    def states(self) -> tuple[int, ...]:
+        return ()
+
+    @property
+    def controls(self) -> tuple[int, ...]:
+        return ()
+
+    @property
+    def has_objective(self) -> bool:
+        """Else the job is to find a solution, and a bound says nothing."""
+        return True
+
     @cached_property
     def defined(self) -> dict[int, Definition]:
         """By symbol."""
@@ -135,6 +148,10 @@ class StaticProblem(Problem):
     ratios: tuple[Ratio, ...] = ()
     start: Mapping[int, float] = field(default_factory=dict)  # starting values that the file suggests
 
+    @property
+    def has_objective(self) -> bool:
+        return bool(self.objective or self.ratios)
+
 
 @dataclass(frozen=True)
 class ForAll:
@@ -156,6 +173,10 @@ class SosProblem(Problem):
     conditions: tuple[ForAll, ...]
     unknowns: Mapping[str, Polynomial] = field(default_factory=dict, compare=False)  # as their coefficients make them
     objective: Polynomial = ZERO
+
+    @property
+    def has_objective(self) -> bool:
+        return bool(self.objective)
 
     @property
     def coefficients(self) -> range:

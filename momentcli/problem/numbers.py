@@ -7,7 +7,6 @@ from collections.abc import Callable
 from flint import arb, ctx, fmpq, fmpz
 
 from momentcli.algebra.polynomial import exact, midpoint
-from momentcli.algebra.sets import Range
 from momentcli.problem.diagnostics import Fault, LimitFault, quote
 from momentcli.problem.input_limits import DIGITS, MAGNITUDE
 
@@ -45,12 +44,6 @@ class SignedDecimals(dict[str, fmpq]):
             raise Fault(f"expected a number, but found {quote(text)}")
         size = check_magnitude(fmpq(decimal(text.lstrip("+-").lower().replace("d", "e"))))
         return self.setdefault(text, -size if text[0] == "-" else size)
-
-
-def whole_range(ends: Range) -> Range:
-    """The smallest range with the same whole numbers."""
-    lower = None if ends.lower is None else fmpq(ends.lower.ceil())
-    return Range(lower, None if ends.upper is None else fmpq(ends.upper.floor()))
 
 
 def comma_doubt(before: str, after: str) -> str:

@@ -22,7 +22,6 @@ from momentcli.problem.model import DynamicProblem, Problem
 from momentcli.problem.sections.declarations import check_overrides
 from momentcli.problem.sections.top_level import TopLevel
 from momentcli.problem.sources import Source
-from momentcli.problem.walls import find_leaks
 
 Overrides = Mapping[str, str] | None
 _SDPA = re.compile(r'(?:["*].*\n|\s)*+[0-9]+\b.*\n\s*+[0-9]+\b.*\n')
@@ -112,9 +111,7 @@ def _attempt(read: Callable[[Context], Problem], source: FileText, context: Cont
             if source.guessed_code_page and not all(map(str.isascii, _texts(problem))):
                 context.warn(start, "the file is not UTF-8, so its text was read as Windows-1252; save it as UTF-8")
             places: dict[int | str, Node] = dict(chain(context.sections.items(), enumerate(context.declared_at)))
-            for message, about in find_slips(problem):
-                context.warn(places.get(about, start), message)
-            for leak in find_leaks(problem) if isinstance(problem, DynamicProblem) else ():
-                (context.report if leak.is_certain else context.warn)(places.get(leak.about, start), leak.message)
+            for slip in find_slips(problem):
+                (context.report if slip.is_certain else context.warn)(places.get(slip.about, start), slip.message)
             return None if context.errors else replace(problem, warnings=tuple(context.warnings))
     return None

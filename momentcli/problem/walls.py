@@ -1,7 +1,6 @@
 """With noise a constraint must hold on almost every path, so a wall that the noise crosses changes the problem."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from flint import fmpq
 
@@ -10,7 +9,7 @@ from momentcli.algebra.intervals import EMPTY, Box, hull, point, polynomial_rang
 from momentcli.algebra.polynomial import ZERO, Polynomial
 from momentcli.algebra.propagation import implied_box
 from momentcli.algebra.sets import Constraints, Range
-from momentcli.problem.diagnostics import quote
+from momentcli.problem.diagnostics import Slip, quote
 from momentcli.problem.model import DynamicProblem, Endpoint, HorizonType
 
 MOST_WALLS = 200  # that are looked at
@@ -25,14 +24,7 @@ _DEADLINE = (
 )
 
 
-@dataclass(frozen=True)
-class Leak:
-    message: str
-    about: int | str  # a state's number, or a key of the file
-    is_certain: bool = False  # no process meets the constraints
-
-
-def find_leaks(problem: DynamicProblem) -> Iterator[Leak]:
+def find_leaks(problem: DynamicProblem) -> Iterator[Slip]:
     if not problem.noise:
         return
     walls = _Walls(problem)
@@ -42,9 +34,9 @@ def find_leaks(problem: DynamicProblem) -> Iterator[Leak]:
     if walls.final.variables and problem.variables_in(*walls.final.polynomials()) & walls.random:
         length = problem.horizon.length
         if problem.horizon.type is HorizonType.FIXED:
-            yield Leak(_FIXED_END, "final")
+            yield Slip(_FIXED_END, "final")
         elif length is not None and not walls.is_final(length - Polynomial.variable(problem.time)):
-            yield Leak(_DEADLINE, "final")
+            yield Slip(_DEADLINE, "final")
 
 
 class _Walls:
@@ -59,7 +51,7 @@ class _Walls:
         while driven := {v for v in drivers.keys() - self.random if drivers[v] & self.random}:
             self.random |= driven
 
-    def of_range(self, state: int) -> Iterator[Leak]:
+    def of_range(self, state: int) -> Iterator[Slip]:
         problem, side, x = self._problem, self._box[state], Polynomial.variable(state)
         if side == Range() or state not in self.random:
             return
@@ -71,7 +63,7 @@ class _Walls:
                 yield self._leak(f"the end {quote(wall)} of this range", state, self._is_certain(state, end))
                 return
 
-    def of_path(self) -> Iterator[Leak]:
+    def of_path(self) -> Iterator[Slip]:
         problem = self._problem
         on_states = problem.path.within(problem.symbols_of([*problem.states, problem.time]))
         for g in (*on_states.inequalities, *on_states.equalities)[:MOST_WALLS]:
@@ -92,16 +84,16 @@ class _Walls:
             self._vanishes(g, wall) or (g.is_constant and g.coefficient() > 0) for g in rests
         )
 
-    def _leak(self, wall: str, about: int | str, is_certain: bool = False) -> Leak:
+    def _leak(self, wall: str, about: int | str, is_certain: bool = False) -> Slip:
         if self._may_stop and self._problem.final == Endpoint():
-            return Leak(
+            return Slip(
                 f"`noise` can carry a path to {wall}, where it is stopped; if that is not meant, remove it", about
             )
         if is_certain:
-            return Leak(f"`noise` carries some paths past {wall}, so there is no solution; {_REMEDY}", about, True)
+            return Slip(f"`noise` carries some paths past {wall}, so there is no solution; {_REMEDY}", about, True)
         effect = "unless the drift keeps almost every path inside, there is no solution"
         remedy = "add that boundary to `final`, or remove it" if self._may_stop else _REMEDY
-        return Leak(f"`noise` can carry a path past {wall}, and {effect}; {remedy}", about)
+        return Slip(f"`noise` can carry a path past {wall}, and {effect}; {remedy}", about)
 
     def _is_crossed(self, wall: Polynomial) -> bool:
         """Whether the noise has a part along the wall's normal."""

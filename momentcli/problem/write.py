@@ -12,9 +12,9 @@ from momentcli.algebra.polynomial import ONE, Polynomial, PolynomialMatrix
 from momentcli.algebra.sets import Constraints, Range
 from momentcli.problem import model
 from momentcli.problem.expressions.cursor import KEYWORDS
-from momentcli.problem.expressions.symbols import used_in
 from momentcli.problem.expressions.tokens import is_name, tokenize
 from momentcli.problem.model import Domain, Goal, HorizonType, Kind
+from momentcli.problem.parts import used_in
 
 _LARGEST_DENSE_MATRIX = 12
 _MEMBER = re.compile(r"(.*?)(\[(?:0|-?[1-9][0-9]{0,8})(?:,(?:0|-?[1-9][0-9]{0,8}))*\])?", re.DOTALL)

@@ -12,7 +12,7 @@ from momentcli.problem.expressions import syntax
 from momentcli.problem.expressions.determinants import inverse, square
 from momentcli.problem.expressions.matrices import entrywise, identity, times
 from momentcli.problem.expressions.syntax import Expression
-from momentcli.problem.expressions.values import Matrix, Operand, Value, as_matrix, simplest, size
+from momentcli.problem.expressions.values import Matrix, Operand, Value, is_constant, simplest, size
 from momentcli.problem.input_limits import DEGREE
 from momentcli.problem.numbers import Number, whole
 
@@ -21,19 +21,25 @@ if TYPE_CHECKING:
 
 
 def product(scope: Scope, node: syntax.Product) -> Operand:
+    """Matrices are taken from left to right, as in MATLAB."""
+    arithmetic, dotted = scope.arithmetic, set(node.dotted) if node.dotted else ()
     factors = operands(scope, node.factors) if node.is_primed else list(map(scope.operand, node.factors))
-    if node.dotted:
-        return _dotted(scope, node, factors)
+    divisors: list[Expression] = []  # that each further factor comes from
     for divisor in node.divisors or ():
-        factors += _reciprocals(scope, divisor)
+        reciprocals = _reciprocals(scope, divisor, divisor in dotted)
+        factors += reciprocals
+        divisors += [divisor] * len(reciprocals)
     if Matrix not in map(type, factors):
-        return scope.arithmetic.product(factors)  # type: ignore[arg-type]
-    result = factors[0]
-    for k, factor in enumerate(factors[1:], 1):
+        return arithmetic.product(factors)  # type: ignore[arg-type]
+    (_, result), *steps = sorted(zip(node.factors + divisors, factors, strict=True), key=lambda step: step[0].at)
+    for place, factor in steps:
         try:
-            result = times(scope.arithmetic, result, factor)
+            if place in dotted:
+                result = entrywise(arithmetic, lambda *pair: arithmetic.product(pair), result, factor)
+            else:
+                result = times(arithmetic, result, factor)
         except Fault as fault:
-            raise fault.at(node.factors[k].at if k < len(node.factors) else node.at) from None
+            raise fault.at(place.at) from None
     return result
 
 
@@ -50,23 +56,6 @@ def multiplied(scope: Scope, factors: Iterable[Operand]) -> Operand:
 
     scalar = scope.arithmetic.product(scalars())
     return reduce(partial(times, scope.arithmetic), matrices if matrices and scalar == 1 else [*matrices, scalar])
-
-
-def _dotted(scope: Scope, node: syntax.Product, factors: list[Operand]) -> Operand:
-    """From left to right, as in MATLAB."""
-    arithmetic, dotted = scope.arithmetic, set(node.dotted or ())
-    steps = dict(zip(node.factors, factors, strict=True))
-    for divisor in node.divisors or ():
-        steps[divisor] = multiplied(scope, _reciprocals(scope, divisor, divisor in dotted))
-    if Matrix not in map(type, steps.values()):
-        return multiplied(scope, steps.values())
-    result: Operand = 1
-    for step in sorted(steps, key=lambda step: step.at):
-        if step in dotted:
-            result = entrywise(arithmetic, lambda *pair: arithmetic.product(pair), result, steps[step])
-        else:
-            result = times(arithmetic, result, steps[step])
-    return result
 
 
 def _reciprocals(scope: Scope, divisor: Expression, is_dotted: bool = False) -> list[Operand]:
@@ -110,9 +99,7 @@ def power(scope: Scope, node: syntax.Power) -> Operand:
     arithmetic = scope.arithmetic
     if node.is_dotted:
         return entrywise(arithmetic, arithmetic.power, scope.operand(node.base), scope.operand(node.exponent))
-    if (
-        type(node.exponent) is syntax.Literal and type(node.exponent.value) is int and node.exponent.value >= 0
-    ):  # most are
+    if type(node.exponent) is syntax.Literal and node.exponent.value >= 0:  # most are
         return _raised(scope, scope.operand(node.base), node.exponent.value)
     if _is_named_t(node.exponent):
         base = scope.operand(node.base)
@@ -147,12 +134,11 @@ def operands(scope: Scope, nodes: Sequence[Expression]) -> list[Operand]:
     for k, (node, value) in enumerate(zip(nodes, values, strict=True)):
         if not isinstance(node, syntax.Transposed):
             continue
-        varies = not all(isinstance(simplest(entry), Number) for entry in as_matrix(value).entries.values())
         if scope.has_time:  # x'*Q*x is plain even if x is a scalar, but neither m*x' nor B*u' is
             is_plain = matrices > 1 if isinstance(value, Matrix) else value in plain
         else:
             is_plain = matrices > 0 or value in plain or scope.is_list(node.of)
-        if varies and not is_plain:
+        if not (is_plain or is_constant(value)):
             advice = "write out the state's `dynamics`" if scope.has_time else "write `diff(e, x)`"
             message = f"a prime transposes, but this one could mean a derivative; for that {advice}"
             raise Fault(f"{message}, and for a transpose `transpose(x)`", node.at)

@@ -20,9 +20,9 @@ from momentcli.problem.expressions.values import (
     Operand,
     Table,
     Value,
+    as_number,
     as_scalar,
     member_name,
-    simplest,
 )
 from momentcli.problem.input_limits import RANGE, VARIABLES, Pace, Tally
 from momentcli.problem.numbers import Number, show, whole
@@ -65,14 +65,14 @@ class Scope:
         return as_scalar(self.operand(node), node.at)
 
     def number(self, node: Expression) -> Number:
-        return _as_number(self.operand(node), node)
+        return as_number(self.operand(node), node.at)
 
     def integer(self, node: Expression) -> int:
         if type(node) is syntax.Name and type(index := self.names.get(node.name)) is int:
             return index
         if type(value := self.operand(node)) is int:
             return value
-        number = _as_number(value, node)
+        number = as_number(value, node.at)
         count = whole(number)
         if count is None:
             raise Fault(f"expected a whole number, but this is {show(number)}", node.at)
@@ -262,13 +262,6 @@ class Scope:
 
     def _comparison(self, node: syntax.Comparison) -> Value:
         raise Fault("expected an expression, not a comparison; constraints go under `subject_to`")
-
-
-def _as_number(operand: Operand, node: Expression) -> Number:
-    value = simplest(as_scalar(operand, node.at))
-    if isinstance(value, Polynomial | Form):
-        raise Fault("expected a number, but this depends on a variable", node.at)
-    return value
 
 
 _RULES: dict[type, Callable[[Scope, Any], Operand]] = {

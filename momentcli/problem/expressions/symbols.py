@@ -1,10 +1,10 @@
 """The symbols that stand for functions of variables, so that every expression is a polynomial."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields, is_dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import TypeVar
 
 from flint import fmpq
 
@@ -15,10 +15,12 @@ from momentcli.problem.expressions.values import FIRST_SYMBOL, Index
 from momentcli.problem.input_limits import FUNCTIONS
 from momentcli.problem.model import Problem
 from momentcli.problem.numbers import check_magnitude
+from momentcli.problem.parts import mapped, used_in
 
 PARTIAL = {Function.LOG, Function.XLOGX, Function.POWER, Function.TAN}  # undefined somewhere
 _ODD = {Function.SIN, Function.TAN, Function.TANH, Function.ATAN}
 _ONE = fmpq(1)
+_Node = TypeVar("_Node")
 # A symbol, negated for a logarithm that cancelled; or an entry of `let`, with None for all the members of a family.
 _Use = int | tuple[str, Index | None]
 
@@ -110,21 +112,15 @@ class Symbols:
         self._evaluated.update(entry for entry in ((name, index), (name, ())) if entry in self.entries)
 
     def within(self, used: Iterable[int]) -> set[int]:
-        return reach(used, self.definitions, FIRST_SYMBOL)
-
-    def variables_of(self, polynomial: Polynomial) -> set[int]:
-        return {variable for variable in self.within(polynomial.variables) if variable < FIRST_SYMBOL}
+        """These variables and symbols, and all that their definitions use."""
+        return _reachable(used, lambda symbol: self[symbol].argument.variables if symbol >= FIRST_SYMBOL else set())
 
     def settled(self, problem: Problem) -> Problem:
         """The problem with the definitions that it needs, numbered after its variables."""
         if not self.definitions:
             return problem
         problem = mapped(problem, self.with_xlogx)
-        evaluated, waiting = set(self._evaluated), list(self._evaluated)
-        while waiting:
-            new = self.entries.get(waiting.pop(), set()) - evaluated
-            evaluated |= new
-            waiting += new
+        evaluated = _reachable(self._evaluated, lambda use: self.entries.get(use, set()))
         evaluated -= {log for xlogx, log in self._absorbed.items() if xlogx in evaluated}
         partial = {abs(symbol) for symbol in evaluated if isinstance(symbol, int)}
         kept = sorted(symbol for symbol in self.within(partial | used_in(problem)) if symbol >= FIRST_SYMBOL)
@@ -136,42 +132,14 @@ class Symbols:
         return mapped(replace(problem, definitions=tuple(self[symbol] for symbol in kept)), renumbered)
 
 
-def reach(used: Iterable[int], definitions: Sequence[Definition], first: int) -> set[int]:
-    """These variables and symbols, and all that their definitions use. Symbols are numbered from `first`."""
-    found = set(used)
+def _reachable(starts: Iterable[_Node], successors: Callable[[_Node], set[_Node]]) -> set[_Node]:
+    found = set(starts)
     waiting = list(found)
     while waiting:
-        if (symbol := waiting.pop()) >= first:
-            new = definitions[symbol - first].argument.variables - found
-            found |= new
-            waiting += new
+        new = successors(waiting.pop()) - found
+        found |= new
+        waiting += new
     return found
-
-
-def mapped(part: Any, change: Callable[[Polynomial], Polynomial]) -> Any:
-    """A problem, or a part of one, with each of its polynomials changed."""
-    if isinstance(part, Polynomial):
-        return change(part)
-    if isinstance(part, tuple):
-        return tuple(mapped(item, change) for item in part)
-    if isinstance(part, Mapping):
-        return {key: mapped(item, change) for key, item in part.items()}
-    if is_dataclass(part) and not isinstance(part, type):
-        names = (field.name for field in fields(part) if field.name not in ("variables", "parameters"))
-        return replace(part, **{name: mapped(getattr(part, name), change) for name in names})
-    return part
-
-
-def used_in(problem: Problem) -> set[int]:
-    """The variables and symbols in its polynomials, including the arguments of its definitions."""
-    used: set[int] = set()
-
-    def note(polynomial: Polynomial) -> Polynomial:
-        used.update(*polynomial.terms)
-        return polynomial
-
-    mapped(problem, note)
-    return used
 
 
 def _leading(monomials: Iterable[Monomial]) -> Monomial:

@@ -125,6 +125,17 @@ def as_scalar(operand: Operand, at: int | None = None) -> Value:
     return operand
 
 
+def as_number(operand: Operand, at: int | None = None) -> Number:
+    value = simplest(as_scalar(operand, at))
+    if isinstance(value, Polynomial | Form):
+        raise Fault("expected a number, but this depends on a variable", at)
+    return value
+
+
+def is_constant(operand: Operand) -> bool:
+    return all(isinstance(simplest(entry), Number) for entry in as_matrix(operand).entries.values())
+
+
 def member_name(name: str, index: Index) -> str:
     return f"{name}[{','.join(map(str, index))}]" if index else name
 

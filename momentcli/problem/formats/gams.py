@@ -10,7 +10,7 @@ from momentcli.algebra.polynomial import ZERO, Polynomial
 from momentcli.problem.context import Context, Stop
 from momentcli.problem.decoding import check_written_terms
 from momentcli.problem.diagnostics import Fault, FileText, ProblemError, did_you_mean, listing, quote
-from momentcli.problem.expressions.values import Form, simplest
+from momentcli.problem.expressions.values import as_number
 from momentcli.problem.formats import gams_harmless as harmless
 from momentcli.problem.formats.gams_directives import preprocess
 from momentcli.problem.formats.gams_expressions import GAMS_FUNCTIONS, NOT_SCALAR, check_substituted, evaluate
@@ -162,10 +162,9 @@ class _Statements(GamsModel):
             raise Fault(f"unknown attribute {quote(match[2])}; bounds are `.lo`, `.up` and `.fx`")
 
     def _number(self, node: Excerpt, is_start: bool = False) -> fmpq:
-        value = simplest(evaluate(self.context, node))
-        if isinstance(value, Polynomial | Form):
-            raise node.error("expected a number, but this depends on a variable")
-        return fmpq(0) if is_start and abs(fmpq(value)) < fmpq(1, 10**100) else check_magnitude(fmpq(value))
+        with self.context.within(node):
+            value = fmpq(as_number(evaluate(self.context, node)))
+        return fmpq(0) if is_start and abs(value) < fmpq(1, 10**100) else check_magnitude(value)
 
     def _model(self, statement: Excerpt, match: re.Match[str]) -> None:
         names = match[2].lower().replace(",", " ").split()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from flint import fmpq
 
+from momentcli.algebra.intervals import whole
 from momentcli.algebra.polynomial import Polynomial
 from momentcli.algebra.sets import Range
 from momentcli.problem.context import Context
@@ -12,7 +13,6 @@ from momentcli.problem.diagnostics import Fault, FileText, quote
 from momentcli.problem.formats.gams_expressions import evaluate
 from momentcli.problem.formats.gams_text import Excerpt
 from momentcli.problem.model import Domain, Kind, Relation, Sense, StaticProblem, Variable
-from momentcli.problem.numbers import whole_range
 from momentcli.problem.sections.comparisons import condition
 from momentcli.problem.sections.constraints import SetBuilder
 
@@ -116,7 +116,7 @@ class GamsModel:
         if column.type in ("integer", "semiint") and ends.upper is None:
             ends = Range(ends.lower, self._top_of_integer(column))
         if column.type in ("binary", "integer", "semiint") and not relaxed:
-            ends = whole_range(ends)
+            ends = whole(ends)
             domain = Domain.BINARY if column.type == "binary" and ends == default else Domain.INTEGER
             if column.type == "binary" and ends & default != ends:
                 raise Fault(f"the bounds of the binary variable {quote(name)} reach outside [0, 1]; make it `Integer`")

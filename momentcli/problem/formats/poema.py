@@ -15,7 +15,6 @@ from momentcli.problem.diagnostics import Fault, FileText, quote
 from momentcli.problem.formats.json_tree import Json, load
 from momentcli.problem.formats.sdpa_sparse import Pencil, linear
 from momentcli.problem.input_limits import DEGREE, MATRIX_SIZE, TERMS, VARIABLES
-from momentcli.problem.markup.nodes import Node
 from momentcli.problem.model import Integrals, Kind, Problem, Relation, Sense, StaticProblem, Variable
 from momentcli.problem.sections.constraints import SetBuilder
 
@@ -24,7 +23,7 @@ _SIGNS = {"=0": 1, "==0": 1, ">=0": 1, "<=0": -1}
 _MOST_MEASURES = 1000
 
 
-def read_poema(context: Context, source: FileText) -> Problem:
+def read_poema(_context: Context, source: FileText) -> Problem:
     root = load(source)
     root.check_spelling("objective", "constraints", "variables")
     types = root.items_of("type")
@@ -32,11 +31,9 @@ def read_poema(context: Context, source: FileText) -> Problem:
     read = {"polynomial": _polynomial_problem, "moment": _moment_problem, "sdp": _sdp, "sdp_relax": _sdp}.get(word)
     if read is None:
         raise root["type"].error('the type must be "polynomial", "moment" or "sdp"')
-    variables = _variables(root)
-    context.declared_at += [Node(source, 0, 0)] * len(variables)
     notes = {key: note.text() if (note := root.get(key)) and type(note.value) is str else "" for key in ("name", "doc")}
     description = notes["doc"].strip() or notes["name"].strip()
-    return read(root, {"name": source.stem, "description": description, "variables": variables})
+    return read(root, {"name": source.stem, "description": description, "variables": _variables(root)})
 
 
 def _variables(root: Json) -> tuple[Variable, ...]:

@@ -96,7 +96,6 @@ def read_sdpa(context: Context, source: FileText) -> StaticProblem:
     constraints = pencil.constraints()
     if not constraints:
         raise lines.place.error("the matrices have no entries; is the file complete?")
-    context.declared_at += [Node(source, 0, 0)] * count
     variables = tuple(Variable(f"x{i}") for i in range(1, count + 1))
     return StaticProblem(
         kind=Kind.SDP, name=source.stem, variables=variables, objective=objective, constraints=constraints

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TypeVar
 
+from momentcli.algebra.intervals import point
 from momentcli.algebra.sets import Range
 from momentcli.problem.context import Context, checked_number
 from momentcli.problem.diagnostics import Fault, quote, shorten
@@ -11,6 +12,7 @@ from momentcli.problem.expressions.matrices import from_blocks
 from momentcli.problem.expressions.parser import Parser
 from momentcli.problem.expressions.values import Matrix, Operand, Value, as_matrix, simplest, size, variable_of
 from momentcli.problem.markup.nodes import Items, Node, Text, as_literal, as_text
+from momentcli.problem.sections.declarations import covered
 from momentcli.problem.sections.domains import read_range
 
 _One = TypeVar("_One")
@@ -20,7 +22,7 @@ def steps_of(context: Context, node: Node) -> Iterator[Callable[[], Operand]]:
     """For each step of the loops that follow a value, the means to evaluate it once the key's indices are bound too."""
     node = as_literal(node)
     if not isinstance(node, Text):
-        yield partial(context.operand, node, keep=True)
+        yield partial(context.operand, node)
         return
 
     def read() -> Operand:
@@ -39,10 +41,7 @@ def _assigned(context: Context, key: Text, read: Callable[[int], _One | Matrix])
     `read` is called at each step of the key's loops, with the number of variables.
     """
     scope, statement = context.scope, Parser(key.text).names()
-    for _ in scope.bindings(statement.loops):
-        by_part = (dict.fromkeys(map(variable_of, scope.entries([part]))) for part in statement.parts)
-        if not (variables := [variable for part in by_part for variable in part]):
-            continue
+    for variables in covered(context, statement):
         inner_products, given = scope.arithmetic.inner_products, read(len(variables))
         if len(variables) > 1 and scope.arithmetic.inner_products > inner_products and isinstance(given, Value):
             given = as_matrix(given)  # `x: K*x` with a row K is a wrong shape, not one value for all
@@ -81,7 +80,7 @@ def assigned_ranges(context: Context, key: Text, node: Node, warns: bool = True)
         items = node.items if isinstance(node, Items) and as_literal(node) is node else None
         ends = [item.text for item in items or () if isinstance(item, Text)]
         if items is None or (count > 1 and len(ends) != 2):
-            return context.operand(node, keep=True)
+            return context.operand(node)
         point = f'for the point write "[{shorten("; ".join(ends))}]"'
         found = read_range(context, node, f", or {point}" if count == 2 else "")
         if warns and count == 2 and found.is_finite and not found.is_point:
@@ -90,10 +89,5 @@ def assigned_ranges(context: Context, key: Text, node: Node, warns: bool = True)
 
     for variable, given in _assigned(context, key, read):
         with context.within(node):
-            ends = given if isinstance(given, Range) else point_at(given)
+            ends = given if isinstance(given, Range) else point(checked_number(given))
         yield variable, ends
-
-
-def point_at(value: Value) -> Range:
-    number = checked_number(value)
-    return Range(number, number)

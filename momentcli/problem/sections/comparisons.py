@@ -11,18 +11,9 @@ from momentcli.problem.diagnostics import Fault, quote
 from momentcli.problem.expressions import syntax
 from momentcli.problem.expressions.matrices import added, common_shape, entry_of
 from momentcli.problem.expressions.tokens import offset_of
-from momentcli.problem.expressions.values import (
-    Form,
-    Matrix,
-    Operand,
-    Value,
-    as_matrix,
-    simplest,
-    size,
-)
+from momentcli.problem.expressions.values import Form, Matrix, Operand, Value, as_matrix, is_constant, simplest, size
 from momentcli.problem.markup.nodes import Node, Text
 from momentcli.problem.model import Relation
-from momentcli.problem.numbers import Number
 from momentcli.problem.sections.strict import closed_equivalent
 
 _SYMPY = {"Eq": "==", "Le": "<=", "Lt": "<=", "Ge": ">=", "Gt": ">="}
@@ -140,8 +131,7 @@ def _check_chain(chain: syntax.Comparison) -> None:
 def _check_not_folded(context: Context, node: Text, chain: syntax.Comparison) -> None:
     """YAML folds the lines `-x >= 1` and `-y >= 0` into the valid chain `-x >= 1 -y >= 0`."""
     first, last = (node.locate(offset_of(node.text, chain.operators_at[i]))[0] for i in (0, -1))
-    ends = (entry for i in (0, -1) for entry in as_matrix(context.scope.operand(chain.sides[i])).entries.values())
-    has_fixed_ends = all(isinstance(simplest(entry), Number) for entry in ends)
+    has_fixed_ends = all(is_constant(context.scope.operand(chain.sides[i])) for i in (0, -1))
     for line in range(first + 1, last + 1):
         if sign := re.match(r"\s*([-−–+])", node.source.lines[line]):
             place = Node(node.source, line, sign.start(1))

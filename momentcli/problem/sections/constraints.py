@@ -115,12 +115,12 @@ def _read_matrices(context: Context, node: Pairs, builder: SetBuilder) -> None:
 
 def _read_rows(context: Context, node: Node, builder: SetBuilder) -> None:
     if isinstance(literal := as_literal(node), Text):
-        builder.add(symmetric(context, as_matrix(context.operand(literal, keep=True))))
+        builder.add(symmetric(context, as_matrix(context.operand(literal))))
         return
     rows = [row for row in as_list(node) if isinstance(row, Items) and row.items]
     if not rows or len(rows) != len(as_list(node)):
         raise node.error("expected a matrix as a list of rows, such as `[[1, x], [x, 1]]`")
-    blocks = [[0 if _is_zero(item) else context.operand(item, keep=True) for item in row.items] for row in rows]
+    blocks = [[0 if _is_zero(item) else context.operand(item) for item in row.items] for row in rows]
     if any(Matrix in map(type, row) for row in blocks):
         builder.add(symmetric(context, as_matrix(from_blocks(context.scope.arithmetic, blocks))))
         return
@@ -154,5 +154,5 @@ def _read_sparse(context: Context, node: Node, builder: SetBuilder) -> None:
         i, j = sorted(context.integer(index, 1, size) - 1 for index in item.items[:2])
         if (i, j) in entries:
             raise item.error("this entry is repeated; give one triangle of the matrix")
-        entries[i, j] = context.polynomial(context.value(item.items[2], keep=True))
+        entries[i, j] = context.polynomial(context.value(item.items[2]))
     builder.add_matrix(size, entries)

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import islice, product
+from itertools import chain, islice, product
 
 from flint import fmpq
 
@@ -26,7 +26,6 @@ from momentcli.problem.markup.nodes import (
     as_list,
     as_literal,
     as_pairs,
-    as_text,
     check_commas,
 )
 from momentcli.problem.model import Parameter, Variable
@@ -96,7 +95,7 @@ def _parameter(context: Context, node: Node, is_item: bool = False) -> Parameter
         check_commas(node)
         return tuple(_parameter(context, item, True) for item in node.items)
     with context.within(node):
-        operand = context.scope.operand(context.expression(as_text(node, "a number")))
+        operand = context.scope.operand(context.expression(node, "a number"))
         if not isinstance(operand, Matrix):
             return checked_number(operand)
         if is_item and operand.is_vector:
@@ -134,12 +133,16 @@ def targets(context: Context, statement: syntax.Statement) -> Iterator[tuple[str
                 raise Fault("a family is written with square brackets, as in `x[1..n]`", part.at)
 
 
-def named_variables(context: Context, key: Text) -> Iterator[int]:
-    """The declared variables that a key covers. A family's bare name covers all of it."""
-    statement = Parser(key.text).names()
+def covered(context: Context, statement: syntax.Statement) -> Iterator[list[int]]:
+    """The declared variables that a key covers at each step of its loops. A family's bare name covers all of it."""
     for _ in context.scope.bindings(statement.loops):
-        for part in statement.parts:
-            yield from dict.fromkeys(map(variable_of, context.scope.entries([part])))
+        by_part = (dict.fromkeys(map(variable_of, context.scope.entries([part]))) for part in statement.parts)
+        if variables := list(chain(*by_part)):
+            yield variables
+
+
+def named_variables(context: Context, key: Text) -> Iterator[int]:
+    return chain.from_iterable(covered(context, Parser(key.text).names()))
 
 
 def declare_variables(context: Context, section: Node | None) -> None:
@@ -170,12 +173,12 @@ def _declare_entry(context: Context, key: Text, domain: Node) -> None:
     statement = Parser(key.text).names()
     is_symmetric, domain = without_symmetry(domain)
     squares: defaultdict[str, list[Index]] = defaultdict(list)
-    covered: Iterable[tuple[str, Index]] = targets(context, statement)
+    members: Iterable[tuple[str, Index]] = targets(context, statement)
     if not statement.loops:
-        covered = list(islice(covered, VARIABLES.most + 1))
-        VARIABLES.check(len(context.variables) + len(covered))
+        members = list(islice(members, VARIABLES.most + 1))
+        VARIABLES.check(len(context.variables) + len(members))
     model = None
-    for name, index in covered:
+    for name, index in members:
         if is_symmetric:
             squares[name].append(index)
             if index[::-1] < index:

@@ -4,13 +4,14 @@ import re
 
 from flint import fmpq
 
+from momentcli.algebra.intervals import whole
 from momentcli.algebra.sets import Range
 from momentcli.problem.context import Context
 from momentcli.problem.diagnostics import Fault, did_you_mean, quote
 from momentcli.problem.expressions.scope import AlreadyReported
 from momentcli.problem.markup.nodes import Items, Node, OpenEnd, Pairs, Text, as_list
 from momentcli.problem.model import Domain, Variable
-from momentcli.problem.numbers import show, whole_range
+from momentcli.problem.numbers import show
 
 _INFINITY = re.compile(r"([-+−–]?)\s*(?:\.?inf|infinity|∞)", re.IGNORECASE)
 _NAMED_RANGES = {
@@ -55,7 +56,7 @@ def read_domain(context: Context, node: Node) -> Variable:
         raise node.error(f"for this set write `{meant}`" if meant else f"a domain is {_DOMAINS}")
     if not (fields := context.fields(node, ["integer"])):
         raise AlreadyReported
-    ends = whole_range(read_range(context, fields["integer"]))
+    ends = whole(read_range(context, fields["integer"]))
     if ends.is_empty:
         raise node.error("this range holds no whole number")
     return Variable("", ends, Domain.INTEGER)
@@ -96,7 +97,7 @@ def narrowed(context: Context, key: Text, variable: Variable, left_out: list[fmp
     signs = Range(fmpq(0) if "nonnegative" in assumed else None, fmpq(0) if "nonpositive" in assumed else None)
     is_whole = ("integer" in assumed and not signs.is_point) or variable.domain is not Domain.REAL
     ends = variable.range & signs
-    ends = whole_range(ends) if is_whole else ends
+    ends = whole(ends) if is_whole else ends
     for point in [*left_out, *[fmpq(0)] * ("nonzero" in assumed)]:
         if (ends & Range(point, point)).is_empty or (variable.domain is Domain.SPIN and ends == variable.range):
             continue

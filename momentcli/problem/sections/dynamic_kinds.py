@@ -82,7 +82,7 @@ class Dynamics:
         derivative = diff(scope, call)
         if any(isinstance(node, Name) and node.name == "t" for node in call.arguments[1:]):
             for entry in as_matrix(scope.operand(call.arguments[0])).entries.values():
-                used = scope.symbols.variables_of(as_form(scope.arithmetic.without_norms(entry)).plain)
+                used = self.context.variables_in(as_form(scope.arithmetic.without_norms(entry)).plain)
                 if used and self.time not in used:
                     raise Fault(_PARTIAL)
         return derivative
@@ -138,11 +138,11 @@ class Dynamics:
         return noise
 
     def _check_time(self, polynomial: Polynomial) -> None:
-        if self.goal is Goal.AVERAGE and self.time in self.context.scope.symbols.variables_of(polynomial):
+        if self.goal is Goal.AVERAGE and self.time in self.context.variables_in(polynomial):
             raise Fault("a long-time average needs a problem that does not depend on `t`")
 
     def _check_instant(self, polynomial: Polynomial) -> None:
-        used = self.context.scope.symbols.variables_of(polynomial)
+        used = self.context.variables_in(polynomial)
         self.context.check_uses(used, self.at_an_instant, "only states and `t` have a value at an instant")
 
     def _objective(self, form: Form) -> Functional:

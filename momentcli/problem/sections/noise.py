@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from momentcli.algebra.polynomial import ZERO, Polynomial
 from momentcli.problem.diagnostics import Fault, quote
 from momentcli.problem.expressions.parser import Parser
-from momentcli.problem.expressions.values import Matrix, Operand, Value, as_matrix, size, variable_of
+from momentcli.problem.expressions.values import Matrix, Operand, Value, as_matrix, size
 from momentcli.problem.markup.nodes import Items, Node, Pairs, as_flat_list, as_literal, as_pairs
 from momentcli.problem.sections.assignments import steps_of
+from momentcli.problem.sections.declarations import covered
 from momentcli.problem.sections.states import Check, States
 
 Row = tuple[Polynomial, ...]
@@ -42,9 +43,8 @@ def read_noise(states: States, section: Node | None, check: Check) -> tuple[Row,
                     statement = Parser(key.text).names()
                     for read in steps_of(context, node):
                         with context.within(key):
-                            for _ in context.scope.bindings(statement.loops):
-                                if variables := list(map(variable_of, context.scope.entries(statement.parts))):
-                                    add(variables, read(), node)
+                            for variables in covered(context, statement):
+                                add(variables, read(), node)
         shared = max((len(row) for row in given.values() if isinstance(row, tuple)), default=0)
         own = [state for state, entry in given.items() if isinstance(entry, Polynomial) and entry]
         if shared + len(own) > MOST_MOTIONS:

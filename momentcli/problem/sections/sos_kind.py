@@ -50,7 +50,7 @@ class _Program:
         if (node := top.objective) is not None:
             with context.checking(node):
                 self._check_affine(objective := context.polynomial(context.value(node)))
-                used = context.scope.symbols.variables_of(objective)
+                used = context.variables_in(objective)
                 context.check_uses(used, self.owners, "the objective depends on the unknowns alone")
         items = as_flat_list(top.get("subject_to"))
         if not items:
@@ -123,13 +123,13 @@ class _Program:
         return [ForAll(builder.constraints(), where)]
 
     def _check_known(self, polynomial: Polynomial) -> None:
-        if used := sorted(self.context.scope.symbols.variables_of(polynomial) & self.owners.keys()):
+        if used := sorted(self.context.variables_in(polynomial) & self.owners.keys()):
             name = quote(self.owners[used[0]])
             raise Fault(f"`where` cannot depend on the unknown {name}; make it a parameter, and sweep over that")
 
     def _check_affine(self, polynomial: Polynomial) -> None:
         inside = Polynomial.sum(Polynomial.variable(v) for v in polynomial.variables if v >= FIRST_SYMBOL)
-        if used := sorted(self.context.scope.symbols.variables_of(inside) & self.owners.keys()):
+        if used := sorted(self.context.variables_in(inside) & self.owners.keys()):
             name = quote(self.owners[used[0]])
             raise Fault(f"the unknown {name} is in a function or a denominator; unknowns must enter affinely")
         for monomial in polynomial.terms:

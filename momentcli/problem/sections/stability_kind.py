@@ -69,7 +69,7 @@ class _Stability(Dynamics):
         raise Stop
 
     def _check_time(self, polynomial: Polynomial) -> None:
-        if self.time in self.context.scope.symbols.variables_of(polynomial):
+        if self.time in self.context.variables_in(polynomial):
             raise Fault("kind `stability` needs a system that does not depend on `t`")
 
 
@@ -116,7 +116,7 @@ def _nearest(problem: StabilityProblem) -> Sequence[fmpq] | None:
     """By Newton's method, from the point that was given and from others."""
     import numpy as np
 
-    generator, sides = random.Random(0), [variable.range for variable in problem.variables[: problem.state_count]]
+    generator, sides = random.Random(0), problem.box.values()
     widths, given = np.array([float(side.width) for side in sides]), np.array(problem.equilibrium, dtype=float)
     scattered = [[generator.uniform(*map(float, side.ends())) for side in sides] for _ in range(STARTS)]
     found = []

@@ -5,14 +5,15 @@ from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, replace
 from unicodedata import normalize
 
+from momentcli.algebra.intervals import point
 from momentcli.algebra.polynomial import ZERO, Polynomial
 from momentcli.algebra.sets import Range
-from momentcli.problem.context import Context
+from momentcli.problem.context import Context, checked_number
 from momentcli.problem.diagnostics import Fault, listing, quote
 from momentcli.problem.expressions.values import Matrix, Value, as_matrix, shaped
 from momentcli.problem.markup.nodes import Items, LinearSystem, Node, Pairs, Text, as_flat_list, as_pairs
 from momentcli.problem.model import Endpoint
-from momentcli.problem.sections.assignments import assigned_operands, assigned_ranges, paired, point_at
+from momentcli.problem.sections.assignments import assigned_operands, assigned_ranges, paired
 from momentcli.problem.sections.constraints import SetBuilder, read_constraint
 from momentcli.problem.sections.declarations import named_variables, stem_of
 from momentcli.problem.sections.domains import read_range
@@ -98,7 +99,7 @@ class States:
         builder = SetBuilder(check)
         if section is not None and _is_vector(section):
             with context.checking(section):
-                ranges = {state: point_at(value) for state, value in self._in_order(section)}
+                ranges = {state: point(checked_number(value)) for state, value in self._in_order(section)}
             return Endpoint(ranges)
         for item in as_flat_list(section):
             if not isinstance(item, Pairs) or self._is_matrix(item):
