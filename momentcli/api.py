@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
 from momentcli.errors import MomentError
 from momentcli.problem.sources import Source, find_sources
 from momentcli.result import Named, Result, Size, Status
-from momentcli.settings.options import Options, Sparsity, checked
-from momentcli.settings.requirement import share_of
+from momentcli.settings.options import Options, options_of
 
 if TYPE_CHECKING:
     import cvxpy
@@ -189,8 +188,4 @@ def _spelt(value: Any) -> str:
 def _options(given: Mapping[str, Any], allowed: Any, order: int | None = None) -> Options:
     if unknown := set(given) - allowed.__optional_keys__:
         raise TypeError(f"There is no option {min(unknown)!r}; choose from {', '.join(allowed.__annotations__)}.")
-    sparsity = given.get("sparsity", Sparsity.AUTO)
-    if sparsity not in list(Sparsity):
-        raise MomentError(f"There is no sparsity {sparsity!r}; choose from {', '.join(Sparsity)}.")
-    gap = share_of(given["gap"]) if isinstance(given.get("gap"), str) else given.get("gap")
-    return checked(Options(**{**given, "order": order, "gap": gap, "sparsity": Sparsity(sparsity)}))
+    return options_of(**given, order=order)

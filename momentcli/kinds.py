@@ -12,8 +12,10 @@ class Row:
     formulation: str  # from the problem and a partition to a measure LP
     strategy: str  # chooses what to solve, and looks for solutions
     picture: str  # for --plot
+    details: str | None = None  # prints what its measures show, in the report of `solve`
     has_order: bool = True  # else it is solved as it stands
     has_points: bool = False  # its solutions are points of its variables
+    has_paths: bool = False  # its solutions are trajectories
     has_set: bool = False  # its constraints give a set, which `hull` can project
 
 
@@ -33,6 +35,8 @@ def _dynamic(keys: str) -> Row:
         "measure.dynamic.formulate_dynamic",
         "strategy.dynamic.trajectories.TrajectoryStrategy",
         "report.plot.trajectory.trajectory_panel",
+        "report.answer.print_motion",
+        has_paths=True,
     )
 
 
@@ -62,6 +66,7 @@ KINDS = {
         "measure.moment.formulate_moment",
         "strategy.convex.MomentStrategy",
         "report.plot.bounds.atoms_panel",
+        "report.answer.print_atoms",
     ),
     "trajectory": _dynamic("dynamics update noise"),
     "piecewise": _dynamic("cells controls noise"),

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from momentcli.report.solution import Solution
 
 Point = Mapping[str, float]
-UNWRITTEN = ("proof", "cost_to_go", "solution")  # the fields of a result that its JSON leaves out
+UNWRITTEN = ("proof", "cost_to_go", "solution", "samples", "layout")  # the fields that a result's JSON leaves out
 
 
 class Named(dict[str, Any]):

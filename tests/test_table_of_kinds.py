@@ -14,7 +14,8 @@ PACKAGE = Path(__file__).parents[1] / "momentcli"
 @pytest.mark.parametrize("kind", Kind)
 def test_every_name_in_a_row_can_be_called(kind):
     row = KINDS[kind]
-    assert all(callable(load(name)) for name in (row.reader, row.formulation, row.strategy, row.picture))
+    names = (row.reader, row.formulation, row.strategy, row.picture, *filter(None, [row.details]))
+    assert all(callable(load(name)) for name in names)
 
 
 def test_only_the_readers_compare_kinds():

@@ -10,8 +10,8 @@ from typer import Argument, Option
 
 from momentcli.errors import MomentError
 from momentcli.problem.sources import Source
-from momentcli.settings.options import SOLVER_TOLERANCE, Options, Sparsity, checked
-from momentcli.settings.requirement import Requirement, share_of
+from momentcli.settings.options import SOLVER_TOLERANCE, Options, Sparsity, options_of
+from momentcli.settings.requirement import Requirement
 
 if TYPE_CHECKING:
     from momentcli.problem.model import Problem
@@ -36,7 +36,7 @@ class RelaxationFlags:
     segments: Annotated[int, Option(metavar="N", help="Split a fixed horizon into N pieces.")] = 1
 
     def options(self, **more: Any) -> Options:
-        return checked(Options(sparsity=self.sparsity, plain=self.plain, segments=self.segments, **more))
+        return options_of(**{name: value for name, value in vars(self).items() if name != "require"}, **more)
 
 
 @dataclass(frozen=True)
@@ -52,12 +52,6 @@ class SolverFlags(RelaxationFlags):
         list[str] | None,
         Option(metavar="COND", help="Exit with 1 unless: optimal, feasible, infeasible, 'bound <= 1e-5'. Repeatable."),
     ] = None
-
-    def options(self, **more: Any) -> Options:
-        chosen = {name: getattr(self, name) for name in ("tolerance", "time_limit", "moments")}
-        chosen["gap"] = None if self.gap is None else share_of(self.gap)
-        family, colon, member = self.solver.partition(":")
-        return super().options(solver=family.lower() + colon + member, **chosen, **more)
 
     def requirements(self) -> tuple[Requirement, ...]:
         return tuple(map(Requirement.parse, self.require or ()))

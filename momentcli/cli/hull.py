@@ -1,37 +1,36 @@
 """momentcli hull"""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
-from momentcli.cli.flags import File, Json, Quiet, Set, SolverFlags, SolverName, grouped, read_problem
-from momentcli.cli.output import announced, check_outputs, complain, emit, solving
+from momentcli.cli.flags import File, Json, Quiet, Set, SolverName, read_problem
+from momentcli.cli.output import check_outputs, complain, emit, file_output, solving
 from momentcli.errors import MomentError
 from momentcli.report.exit_codes import ExitCode
-from momentcli.report.files import atomic_path
 from momentcli.report.record import json_line
 from momentcli.result import Status
+from momentcli.settings.options import options_of
 
 
-@dataclass(frozen=True)
-class HullFlags:
+def hull(
+    file: File,
     orders: Annotated[
         str | None,
         Option("--orders", "--order", "-r", metavar="1..3", help="A range or a list. Default: the two smallest."),
-    ] = None
-    axes: Annotated[str | None, Option(metavar="X,Y", help="The two variables. Default: the first two.")] = None
-    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the polygons in a PNG, SVG or PDF file.")] = None
+    ] = None,
+    axes: Annotated[str | None, Option(metavar="X,Y", help="The two variables. Default: the first two.")] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the polygons in a PNG, SVG or PDF file.")] = None,
     plain: Annotated[
         bool, Option("--plain/--cuts", help="The textbook relaxation, or the one with the cuts that solve adds.")
-    ] = True
-    solver: SolverName = "auto"
-    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For each order.")] = None
-
-
-@grouped
-def hull(file: File, flags: HullFlags, settings: Set = None, as_json: Json = False, quiet: Quiet = False) -> int:
+    ] = True,
+    solver: SolverName = "auto",
+    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For each order.")] = None,
+    settings: Set = None,
+    as_json: Json = False,
+    quiet: Quiet = False,
+) -> int:
     """Enclose the feasible set's projection on two variables in a polygon.
 
     The polygons shrink to the convex hull as the order grows. For kind sdp there is one, the shadow.
@@ -43,12 +42,12 @@ def hull(file: File, flags: HullFlags, settings: Set = None, as_json: Json = Fal
     from momentcli.strategy.static.projection import Shadow
     from momentcli.sweeps.grid import orders_of, values_of
 
-    options = SolverFlags(plain=flags.plain, solver=flags.solver, time_limit=flags.time_limit).options()
-    wanted = None if flags.orders is None else orders_of(flags.orders)
-    axes = None if flags.axes is None else values_of(flags.axes.replace(" ", ""), "--axes")
-    check_outputs([], [file], flags.plot)
+    options = options_of(plain=plain, solver=solver, time_limit=time_limit)
+    wanted = None if orders is None else orders_of(orders)
+    names = None if axes is None else values_of(axes.replace(" ", ""), "--axes")
+    check_outputs([], [file], plot)
     problem = read_problem(file, settings)
-    shadow, hulls = Shadow(problem, axes, options), []
+    shadow, hulls = Shadow(problem, names, options), []
     for warning in problem.warnings:
         complain(f"Warning: {warning}")
     try:
@@ -60,10 +59,10 @@ def hull(file: File, flags: HullFlags, settings: Set = None, as_json: Json = Fal
     finally:  # an order that is refused or interrupted leaves the earlier ones worth having
         if hulls and not as_json:
             print_hulls(Screen(), hulls)
-        if hulls and flags.plot:
+        if hulls and plot:
             from momentcli.report.plot import plot_hulls
 
-            with announced(flags.plot), atomic_path(flags.plot) as draft:
+            with file_output(plot) as draft:
                 plot_hulls(problem, hulls, draft)
     statuses = {each.status for each in hulls}
     if Status.INFEASIBLE in statuses:

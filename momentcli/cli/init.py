@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from momentcli.cli.output import check_outputs, emit, text_output
+from momentcli.cli.output import check_outputs, emit, save_text
 from momentcli.errors import MomentError
 
 
@@ -43,8 +43,7 @@ def init(
     check_outputs([target], [])
     if target.exists() and not force:
         raise MomentError(f"{target} exists; add --force to replace it, or name another file with --output.")
-    with text_output(target) as stream:
-        stream.write(content)
+    save_text(target, content)
 
 
 def _example_named(name: str) -> Path:

@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 from momentcli.errors import MomentError
 from momentcli.report.figures import printable
-from momentcli.report.files import atomic_text, check_writable, writing
+from momentcli.report.files import atomic_path, check_writable, writing
 from momentcli.report.record import json_line
 from momentcli.result import Result
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 EXCERPT = 45  # characters shown on each side of an error's column
 PLOT_FORMATS = (".png", ".svg", ".pdf")
+_UTF8: dict[str, Any] = {"encoding": "utf-8", "errors": "backslashreplace"}
 
 
 def emit(text: str) -> None:
@@ -71,10 +72,11 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[str], plot: P
 
 
 @contextmanager
-def announced(path: Path) -> Iterator[None]:
-    """Say that a file was written, and above all that one was replaced."""
+def file_output(path: Path) -> Iterator[Path]:
+    """A draft that becomes the file. Says that it was written, and above all that one was replaced."""
     verb = "Replaced" if os.path.isfile(path) else "Wrote"
-    yield
+    with atomic_path(path) as draft:
+        yield draft
     complain(f"{verb} {path}")
 
 
@@ -82,12 +84,20 @@ def announced(path: Path) -> Iterator[None]:
 def text_output(path: Path | None) -> Iterator[TextIO]:
     """A file, or else standard output, which is then UTF-8 as a file would be, whatever the locale."""
     if path:
-        with announced(path), atomic_text(path) as stream:
-            yield stream
+        with (
+            file_output(path) as draft,
+            draft.open("w", newline="", **_UTF8) as file,
+        ):
+            yield file
         return
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+        sys.stdout.reconfigure(**_UTF8)
     yield sys.stdout
+
+
+def save_text(path: Path, text: str) -> None:
+    with text_output(path) as stream:
+        stream.write(text)
 
 
 @contextmanager

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from momentcli.cli.flags import File, Json, Quiet, Set, SolverFlags, grouped, read_problem
-from momentcli.cli.output import announced, check_outputs, complain, emit, report_error, solving, text_output
+from momentcli.cli.output import check_outputs, complain, emit, file_output, report_error, save_text, solving
 from momentcli.errors import MomentError
 from momentcli.report.exit_codes import Check, ExitCode, exit_code, judge
 from momentcli.report.failures import ended_by, explain, unread, unsolved
-from momentcli.report.files import atomic_path
 from momentcli.report.record import json_line, plain
 from momentcli.result import Interrupted, Result, Status
 from momentcli.settings.options import CLIMB_SECONDS, GAP_SECONDS, Options
@@ -97,8 +96,7 @@ solve.__doc__ = (solve.__doc__ or "").format(budget=CLIMB_SECONDS, for_gap=GAP_S
 def _write_files(problem: "Problem", result: Result, flags: SolveFlags) -> list[str]:
     """Returns why files could not be written: the result is still worth showing."""
     failures = []
-    write_output = _write_table if _is_table(flags.output) else _write_record
-    for path, write in ((flags.certify, _write_proof), (flags.output, write_output), (flags.plot, _write_plot)):
+    for path, write in ((flags.certify, _write_proof), (flags.output, _write_output), (flags.plot, _write_plot)):
         if path:
             try:
                 write(problem, result, path)
@@ -109,41 +107,31 @@ def _write_files(problem: "Problem", result: Result, flags: SolveFlags) -> list[
 
 
 def _write_proof(_problem: "Problem", result: Result, path: Path) -> None:
-    if result.proof is None:
-        _say_unwritten("exact proof", path)
-        return
-    with text_output(path) as stream:
-        stream.write(json_line(result.proof))
+    _save(path, json_line(result.proof) if result.proof else "", "exact proof")
 
 
-def _write_record(_problem: "Problem", result: Result, path: Path) -> None:
-    with text_output(path) as stream:
-        stream.write(json_line(result))
+def _write_output(_problem: "Problem", result: Result, path: Path) -> None:
+    from momentcli.report.spreadsheet import solution_csv
 
-
-def _write_table(_problem: "Problem", result: Result, path: Path) -> None:
-    from momentcli.report.spreadsheet import solution_rows, write_rows
-
-    if not (rows := solution_rows(result)):
-        _say_unwritten("trajectory or point", path)
-        return
-    with text_output(path) as stream:
-        write_rows(rows, stream)
-
-
-def _is_table(path: Path | None) -> bool:
-    return path is not None and path.suffix.lower() == ".csv"
-
-
-def _say_unwritten(missing: str, path: Path) -> None:
-    complain(f"There is no {missing}, so {path} was {'left as it was' if path.exists() else 'not written'}.")
+    _save(path, solution_csv(result) if _is_table(path) else json_line(result), "trajectory or point")
 
 
 def _write_plot(problem: "Problem", result: Result, path: Path) -> None:
     from momentcli.report.plot import plot_result
 
-    with announced(path), atomic_path(path) as draft:
+    with file_output(path) as draft:
         plot_result(problem, result, draft)
+
+
+def _save(path: Path, text: str, subject: str) -> None:
+    if text:
+        save_text(path, text)
+    else:
+        complain(f"There is no {subject}, so {path} was {'left as it was' if path.exists() else 'not written'}.")
+
+
+def _is_table(path: Path | None) -> bool:
+    return path is not None and path.suffix.lower() == ".csv"
 
 
 def _show(problem: "Problem", result: Result, checks: tuple[Check, ...], as_json: bool) -> None:

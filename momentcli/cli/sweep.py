@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from momentcli.cli.flags import Files, Json, Quiet, SolverFlags, grouped, overrides
-from momentcli.cli.output import check_outputs, complain, emit, text_output
+from momentcli.cli.output import check_outputs, complain, emit, save_text
 from momentcli.errors import MomentError
 from momentcli.problem.sources import find_sources
 from momentcli.report.exit_codes import ExitCode, gravest
@@ -137,13 +137,12 @@ def _progress_bar(whole: "Sweep") -> Iterator[Callable[[], None]]:
 
 
 def _write_reports(results: Sequence["Series"], outputs: OutputFlags) -> None:
-    from momentcli.report.junit import write_junit
-    from momentcli.report.spreadsheet import write_csv
+    from momentcli.report.junit import sweep_junit
+    from momentcli.report.spreadsheet import sweep_csv
 
-    for path, write in ((outputs.csv, write_csv), (outputs.junit, write_junit)):
+    for path, text_of in ((outputs.csv, sweep_csv), (outputs.junit, sweep_junit)):
         if path:
-            with text_output(path) as stream:
-                write(results, stream)
+            save_text(path, text_of(results))
 
 
 def _show(results: Sequence["Series"], outputs: OutputFlags) -> None:

@@ -1,15 +1,15 @@
 """The report of `solve`, for people: the answer, then the solution, and last how they were found."""
 
 import math
-from collections.abc import Sequence
 
 from momentcli.algebra.polynomial import Polynomial, exact, nearest_float
-from momentcli.problem.model import DynamicProblem, Goal, MomentProblem, Problem, SosProblem, StaticProblem
+from momentcli.kinds import load
+from momentcli.problem.model import DynamicProblem, Goal, Problem
 from momentcli.report.figures import assignments, count, number, percent, safe_bound
 from momentcli.report.paths import print_free_starts, print_trajectory
 from momentcli.report.tables import COLOURS, bound_name, order_rows, print_heading, print_orders
 from momentcli.report.terminal import Page
-from momentcli.result import AlgebraicNumber, Atom, Guarantee, Point, Result, Status
+from momentcli.result import AlgebraicNumber, Guarantee, Point, Result, Status
 
 SHOWN = 8  # points and atoms; the JSON has them all
 ATOM_ERROR = 4e-5  # as a share of a variable's size
@@ -25,11 +25,11 @@ _GUARANTEES = {
 def print_result(page: Page, problem: Problem, result: Result) -> None:
     print_heading(page, result)
     page.say()
-    if isinstance(problem, StaticProblem) and not (problem.objective or problem.ratios) and result.points:
+    if not problem.has_objective and result.points:
         found = count(len(result.points), "solution")  # the bound is 0 and says nothing
         page.field("Feasible", f"Found and checked {found}; there may be others.", "bold green")
         _print_points(page, result, "Solution")
-    elif isinstance(problem, SosProblem) and not problem.objective and result.unknowns:
+    elif not problem.has_objective and result.unknowns:
         page.field("Feasible", result.message, "bold green")
     else:
         _print_answer(page, problem, result)
@@ -37,28 +37,21 @@ def print_result(page: Page, problem: Problem, result: Result) -> None:
         _print_points(page, result, "Optimiser" if is_optimal else "Feasible point", SHOWN if is_optimal else 1)
     _print_functions(page, result)
     _print_exact(page, result)
-    if isinstance(problem, MomentProblem):
-        for name, measure in result.measures.items():
-            _print_atoms(page, problem, f"Point mass of {name}", measure.atoms)
-    if _has_paths(problem, result):
-        assert isinstance(problem, DynamicProblem)
-        _print_motion(page, problem, result)
+    details = problem.row.details if result.bound is not None else None
+    if details:
+        load(details)(page, problem, result)
     for warning in result.warnings:
         page.field("Warning", warning, "yellow")
     page.say()
     print_orders(page, order_rows(result))
-    if isinstance(problem, MomentProblem) or _has_paths(problem, result):
-        _print_measures(page, result, isinstance(problem, DynamicProblem))
+    if details:
+        _print_measures(page, result, problem.row.has_paths)
     for name, measure in result.measures.items():
         if (moments := measure.moments) and page.shows_moments:
             values = dict(zip((f"<{m}>" for m in moments.monomials), moments.values, strict=True))
             page.field(f"Moments of {name}", assignments(values, at_most=30))
     if result.solver:
         page.field("Solver", f"{result.solver.name}. {result.solver.reason}", "dim")
-
-
-def _has_paths(problem: Problem, result: Result) -> bool:
-    return isinstance(problem, DynamicProblem) and problem.goal is not Goal.REGION and result.bound is not None
 
 
 def _print_answer(page: Page, problem: Problem, result: Result) -> None:
@@ -84,7 +77,7 @@ def _headline(problem: Problem, result: Result) -> str:
         volume = safe_bound(result.region_volume, "minimize")
         return f"Every state in a region of volume at least {volume} converges to the equilibrium."
     if result.bound is None:
-        is_bare = value is None or (isinstance(problem, SosProblem) and not problem.objective)
+        is_bare = value is None or not problem.has_objective
         return "" if is_bare else f"The value {number(value, 10)} is attained, and no bound is known."
     bound = safe_bound(result.bound, result.sense)
     if result.region:
@@ -175,7 +168,7 @@ def _algebraic(root: AlgebraicNumber) -> str:
     return f"{named}a root of {p.format(['z'])}{doubt}"
 
 
-def _print_motion(page: Page, problem: DynamicProblem, result: Result) -> None:
+def print_motion(page: Page, problem: DynamicProblem, result: Result) -> None:
     print_free_starts(page, problem)
     if result.peak:
         page.field("Peak at", _rough(problem, result.peak))
@@ -215,10 +208,11 @@ def _print_measures(page: Page, result: Result, is_dynamic: bool) -> None:
         page.say("; ".join(legend), "dim")
 
 
-def _print_atoms(page: Page, problem: Problem, label: str, atoms: Sequence[Atom]) -> None:
-    for atom in atoms[:SHOWN]:
-        page.field(label, f"{number(atom.weight, 6)} at {_rough(problem, atom.point)}")
-    _print_remainder(page, len(atoms), "point")
+def print_atoms(page: Page, problem: Problem, result: Result) -> None:
+    for name, measure in result.measures.items():
+        for atom in measure.atoms[:SHOWN]:
+            page.field(f"Point mass of {name}", f"{number(atom.weight, 6)} at {_rough(problem, atom.point)}")
+        _print_remainder(page, len(measure.atoms), "point")
 
 
 def _print_remainder(page: Page, total: int, noun: str, shown: int = SHOWN) -> None:

@@ -46,7 +46,7 @@ def count(amount: int, noun: str, plural: str = "") -> str:
     return f"{amount:,} {noun if amount == 1 else plural or noun + 's'}"
 
 
-def block_sizes(blocks: Iterable[int], at_most: int = 3) -> str:
+def block_sizes(blocks: Iterable[int], at_most: int = 12) -> str:
     """Sorted sizes, with 3x6 for three blocks of size 6."""
     runs = [(size, len(list(run))) for size, run in groupby(blocks)]
     shown = [str(size) if repeats == 1 else f"{repeats}x{size}" for size, repeats in runs[:at_most]]

@@ -60,8 +60,9 @@ def inspect_problem(problem: Problem, options: Options, notation: Notation) -> O
 
 
 def _spectrahedron(problem: Problem, notation: Notation) -> list[Line]:
-    if problem.row.has_order or not isinstance(problem, StaticProblem):
+    if problem.row.has_order:
         return []
+    assert isinstance(problem, StaticProblem)
     lines = []
     for number, matrix in enumerate(problem.constraints.matrices[: notation.at_most], 1):
         polynomials = defining_polynomials(matrix)
@@ -113,7 +114,7 @@ def _facts(overview: Overview) -> Iterator[Line]:
     if size := overview.size:
         parts = count(size.moments, "moment"), count(size.equalities, "equality", "equalities")
         label = f"SDP at order {overview.order}" if overview.order else "SDP"
-        yield Line(label, f"{', '.join(parts)}, blocks of size {block_sizes(size.blocks, at_most=12)}")
+        yield Line(label, f"{', '.join(parts)}, blocks of size {block_sizes(size.blocks)}")
     for forecast in overview.forecasts:
         seconds = duration(max(forecast["seconds"], 0.01))
         yield Line(f"Predicted cost with {forecast['name']}", f"{seconds} and {memory(forecast['memory'])}")

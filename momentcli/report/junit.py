@@ -1,7 +1,6 @@
 """A sweep as JUnit XML: a suite for each problem, and a case for each order. The best order passes or fails."""
 
 from collections.abc import Sequence
-from typing import TextIO
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
@@ -11,7 +10,7 @@ from momentcli.report.series import JobResult, Series
 from momentcli.result import Result, Status
 
 
-def write_junit(sweep: Sequence[Series], stream: TextIO) -> None:
+def sweep_junit(sweep: Sequence[Series]) -> str:
     root = Element("testsuites", name="momentcli")
     for series in sweep:
         suite = SubElement(root, "testsuite", name=printable(series.title))
@@ -21,7 +20,7 @@ def write_junit(sweep: Sequence[Series], stream: TextIO) -> None:
         _add_totals(suite)
     _add_totals(root)
     ElementTree.indent(root)
-    stream.write(f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, encoding="unicode")}\n')
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, encoding="unicode")}\n'
 
 
 def _case(series: Series, row: JobResult) -> Element:

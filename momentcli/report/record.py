@@ -7,18 +7,7 @@ from dataclasses import fields, is_dataclass
 from enum import Enum
 from typing import Any
 
-from momentcli.result import (
-    UNWRITTEN,
-    Estimate,
-    Guarantee,
-    MeasureSummary,
-    MeshSize,
-    Result,
-    Seconds,
-    Size,
-    SolverReport,
-    Status,
-)
+from momentcli.result import UNWRITTEN, Guarantee, MeasureSummary, Result, Seconds, Size, SolverReport, Status
 
 FORMAT = "momentcli-result/1"
 
@@ -43,16 +32,10 @@ def plain(value: Any) -> Any:
 
 
 def _object(value: Any) -> dict[str, Any]:
-    items = {field.name: getattr(value, field.name) for field in fields(value)}
-    if isinstance(value, Result):
-        items = {"format": FORMAT, **{key: item for key, item in items.items() if key not in UNWRITTEN}}
+    items = {field.name: plain(getattr(value, field.name)) for field in fields(value) if field.name not in UNWRITTEN}
     if isinstance(value, MeasureSummary) and value.moments is None:
         del items["moments"]
-    if isinstance(value, MeshSize):
-        del items["layout"]
-    if isinstance(value, Estimate):
-        del items["samples"]
-    return {key: plain(item) for key, item in items.items()}
+    return {"format": FORMAT, **items} if isinstance(value, Result) else items
 
 
 def _rational(numerator: int, denominator: int) -> int | float | None:

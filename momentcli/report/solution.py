@@ -13,7 +13,7 @@ from momentcli.algebra.arrays import Floats, Mask
 from momentcli.algebra.numeric import ends
 from momentcli.algebra.polynomial import nearest_float
 from momentcli.errors import MomentError
-from momentcli.problem.model import DynamicProblem, Goal, Problem
+from momentcli.problem.model import DynamicProblem, Problem
 from momentcli.report.expressions import function_of, margin_of
 from momentcli.result import Named, Result
 from momentcli.settings.options import Options
@@ -29,7 +29,7 @@ class Solution:
 
     def __init__(self, result: Result, problem: Problem, options: Options) -> None:
         self._result, self._problem, self._options = result, problem, options
-        count = problem.state_count if isinstance(problem, DynamicProblem) else len(problem.variables)
+        count = len(problem.states)
         self._names, self._box = problem.names[:count], ends([each.range for each in problem.variables[:count]])
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -38,7 +38,7 @@ class Solution:
     def controller(self, t: Any, x: Any) -> Floats:
         law, (times, states, shape) = self._law, self._points(t, x)
         with np.errstate(all="ignore"):
-            controls = law(times, states) if len(times) else np.zeros((len(self._problem.names) - len(states) - 1, 0))
+            controls = law(times, states) if len(times) else np.zeros((len(self._problem.controls), 0))
         return controls.T.reshape(*shape, len(controls))
 
     def value(self, t: Any, x: Any) -> Floats:
@@ -71,8 +71,7 @@ class Solution:
         from momentcli.strategy import run
 
         problem, result, options = self._problem, self._result, self._options
-        has_paths = isinstance(problem, DynamicProblem) and problem.goal is not Goal.REGION and not result.lyapunov
-        if not has_paths or result.bound is None or options.recover or options.gap or problem.gap:
+        if not problem.row.has_paths or result.bound is None or options.recover or options.gap or problem.gap:
             return result
         return run.solve(problem, replace(options, recover=True, certify=False, digits=None, algebraic=False))
 
@@ -83,8 +82,9 @@ class Solution:
         from momentcli.recover.paths.system import System
 
         problem = self._problem
-        if not isinstance(problem, DynamicProblem) or not problem.controls:
+        if not problem.controls:
             raise MomentError("There is no controller, since this problem has no `controls`.")
+        assert isinstance(problem, DynamicProblem)
         if problem.time > MOST_STATES:
             raise MomentError(f"The limit on a controller is {MOST_STATES} states and controls; use `trajectory`.")
         result = self._result if problem.noise else self._recovered
@@ -101,8 +101,9 @@ class Solution:
         if self._result.lyapunov:
             lyapunov = function_of(self._names, self._result.lyapunov)
             return lambda _times, states: lyapunov(states)
-        if not isinstance(problem, DynamicProblem) or cost_to_go is None or problem.goal is Goal.REGION:
+        if not problem.row.has_paths or cost_to_go is None:
             raise self._lacks("value function")
+        assert isinstance(problem, DynamicProblem)
 
         def value(times: Floats, states: Floats) -> Floats:
             points = np.vstack([states, np.zeros((len(problem.controls), len(times))), times])

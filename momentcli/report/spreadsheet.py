@@ -1,9 +1,10 @@
 """CSV: a sweep with a line for each row, or a solution with one for each time or point."""
 
 import csv
+import io
 import json
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TextIO
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from momentcli.report.figures import printable
 from momentcli.report.record import plain
@@ -13,32 +14,31 @@ from momentcli.result import Result, Status
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def write_csv(sweep: Sequence[Series], stream: TextIO) -> None:
+def sweep_csv(sweep: Sequence[Series]) -> str:
     rows = [row for series in sweep for row in series.rows]
     parameters = list(dict.fromkeys(name for row in rows for name in row.result.parameters))
-    lines = [_line(row, parameters) for row in rows]
-    write_rows([*lines[:1], *(line.values() for line in lines)], stream)
+    return _table([_line(row, parameters) for row in rows])
 
 
-def solution_rows(result: Result) -> list[list[Any]]:
-    """Headings and lines: the trajectory, or else the points, the unknowns or the atoms. Empty if there are none."""
+def solution_csv(result: Result) -> str:
+    """The trajectory, or else the points, the unknowns or the atoms. Empty if there are none."""
     if path := result.trajectory:
-        series = [("t", path.time), *path.states.items(), *path.controls.items()]
-        columns = [(name, *values) for name, values in (*series, ("in cell", path.cells or ())) if values]
-        return list(map(list, zip(*columns, strict=True)))
+        series = {"t": path.time, **path.states, **path.controls, **({"in cell": path.cells} if path.cells else {})}
+        return _table([dict(zip(series, line, strict=True)) for line in zip(*series.values(), strict=True)])
     atoms = [
         {"of measure": name, "point mass": atom.weight, **atom.point}
         for name, measure in result.measures.items()
         for atom in measure.atoms
         if result.status is Status.OPTIMAL
     ]
-    lines: Sequence[Mapping[str, Any]] = result.points or ([result.unknowns] if result.unknowns else atoms)
-    names = list(dict.fromkeys(name for line in lines for name in line))
-    return [names, *([line.get(name) for name in names] for line in lines)] if lines else []
+    return _table(result.points or ([result.unknowns] if result.unknowns else atoms))
 
 
-def write_rows(rows: Iterable[Iterable[Any]], stream: TextIO) -> None:
+def _table(lines: Sequence[Mapping[str, Any]]) -> str:
+    names, stream = list(dict.fromkeys(name for line in lines for name in line)), io.StringIO()
+    rows: list[list[Any]] = [names, *([line.get(name) for name in names] for line in lines)] if lines else []
     csv.writer(stream).writerows(map(_cell, row) for row in rows)
+    return stream.getvalue()
 
 
 def _line(row: JobResult, parameters: Sequence[str]) -> dict[str, Any]:

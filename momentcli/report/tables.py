@@ -58,13 +58,13 @@ def refinement(result: Result) -> tuple[int, int]:
     return result.mesh.cells + result.mesh.dropped if result.mesh else 0, result.order or 0
 
 
-def print_orders(page: Page, rows: Sequence[Mapping[str, object]], with_legend: bool = True) -> None:
+def print_orders(page: Page, rows: Sequence[Mapping[str, object]]) -> None:
     """Without the columns that are empty."""
     headings = dict.fromkeys(heading for row in rows for heading in row)
     used = [heading for heading in headings if any(row.get(heading) is not None for row in rows)]
     filled = [{heading: row.get(heading) for heading in used} for row in rows]
     page.table(filled, expendable=("block", "solver", "moments", "ranks", "time", "status", "feasible value"))
-    if with_legend and (legend := [f"{heading}: {_LEGEND[heading]}" for heading in used if heading in _LEGEND]):
+    if legend := [f"{heading}: {_LEGEND[heading]}" for heading in used if heading in _LEGEND]:
         page.say("; ".join(legend), "dim")
 
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from enum import StrEnum
 from numbers import Integral
+from typing import Any
 
 from momentcli.errors import MomentError
 from momentcli.settings.tolerances import SOLVER_TOLERANCE
@@ -39,6 +40,25 @@ class Options:
     algebraic: bool = False
     gap: float | None = None  # refine until the relative gap is this small
     memory: int | None = None  # bytes that this job may use; None: what the machine has free
+
+
+def options_of(**given: Any) -> Options:
+    """From the flags of a command or the arguments of a function, where the sparsity and the gap may be text."""
+    sparsity, gap = given.get("sparsity", Sparsity.AUTO), given.get("gap")
+    if sparsity not in list(Sparsity):
+        raise MomentError(f"There is no sparsity {sparsity!r}; choose from {', '.join(Sparsity)}.")
+    family, colon, member = given.get("solver", "auto").partition(":")
+    given |= {"sparsity": Sparsity(sparsity), "solver": family.lower() + colon + member}
+    given["gap"] = _share(gap) if isinstance(gap, str) else gap
+    return checked(Options(**given))
+
+
+def _share(text: str) -> float:
+    """A number, or a percentage."""
+    try:
+        return float(text.strip().removesuffix("%")) / (100 if text.strip().endswith("%") else 1)
+    except ValueError:
+        raise MomentError(f"--gap takes a number or a percentage, such as 0.01 or 1%, not {text!r}.") from None
 
 
 def checked(options: Options) -> Options:

@@ -50,11 +50,3 @@ class Requirement:
         if value is None and self.figure == "relative_gap" and result.status is Status.OPTIMAL:  # an optimum of 0
             value = 0.0
         return value is not None and _COMPARISONS[self.comparison](Fraction(value), self.threshold)
-
-
-def share_of(text: str) -> float:
-    """A number, or a percentage."""
-    try:
-        return float(text.strip().removesuffix("%")) / (100 if text.strip().endswith("%") else 1)
-    except ValueError:
-        raise MomentError(f"--gap takes a number or a percentage, such as 0.01 or 1%, not {text!r}.") from None

@@ -6,8 +6,8 @@ import pytest
 from commands import GOLDEN, SHIFTED, saved
 
 import momentcli
+from momentcli.cli.output import text_output
 from momentcli.errors import MomentError
-from momentcli.report.files import atomic_text
 
 EXPORTED = ["golden-ratio.yaml -r 1 --plain", "tail-probability.yaml -r 1", "lqr-finite.yaml -r 2", "tv-screen.yaml"]
 
@@ -92,7 +92,7 @@ def test_an_export_can_be_read_back(cli, format, name):
 def test_a_failed_write_leaves_the_old_file_and_no_draft(tmp_path):
     path = tmp_path / "table.csv"
     path.write_text("old")
-    with pytest.raises(MomentError, match="No space"), atomic_text(path) as stream:
+    with pytest.raises(MomentError, match="No space"), text_output(path) as stream:
         stream.write("half")
         raise OSError(28, "No space left on device")
     assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]

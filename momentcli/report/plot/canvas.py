@@ -2,7 +2,7 @@
 
 import io
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
+from momentcli.algebra.arrays import Floats
 from momentcli.report.figures import printable
 
 Panel = Callable[[SubFigure], None]
@@ -61,6 +62,27 @@ def label(name: str) -> str:
     """Short enough for an axis, and not starting with the underscore that would hide it from a legend."""
     shown = printable(name if len(name) <= 40 else name[:37] + "...")
     return " " + shown if shown.startswith("_") else shown
+
+
+def plane(lower: Floats, upper: Floats, pixels: int, through: Iterable[float] = ()) -> Floats:
+    """A grid over a box's first two variables, or its only one. The other variables are as at the point `through`."""
+    grid = np.meshgrid(*np.linspace(lower[:2], upper[:2], pixels).T)
+    return np.array([*grid, *(np.full_like(grid[0], at) for at in list(through)[2:])])
+
+
+def draw_set(axes: Axes, grid: Floats, margin: Floats, name: str, **outline: Any) -> None:
+    """Where the margin is nonnegative. A grid of one variable gives bands, across the axes."""
+    if len(grid) == 1:
+        axes.fill_between(grid[0], 0, 1, margin >= 0, color=PALE, linewidth=0, transform=axes.get_xaxis_transform())
+    else:
+        axes.contourf(*grid[:2], margin, [0, max(margin.max(), 0) + 1], colors=[PALE])
+        if margin.min() < 0 < margin.max():
+            axes.contour(*grid[:2], margin, [0], colors=[BLUE], **outline)
+    add_set_to_legend(axes, name)
+
+
+def add_set_to_legend(axes: Axes, name: str) -> None:
+    axes.fill([], [], facecolor=PALE, edgecolor=BLUE, linewidth=0.8, label=name)
 
 
 def add_legend(place: SubFigure, *axes: Axes) -> None:

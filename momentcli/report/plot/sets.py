@@ -1,7 +1,7 @@
 """A feasible set in one or two variables, with its optimisers or its outer polygons."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -20,7 +20,7 @@ from momentcli.measure.lp import measure_of
 from momentcli.measure.points import MEASURE
 from momentcli.presolve.boxes import derive_box
 from momentcli.problem.model import Domain, StaticProblem
-from momentcli.report.plot.canvas import BLUE, GREY, PALE, RED, Panel, add_legend, colour, label
+from momentcli.report.plot.canvas import BLUE, GREY, RED, Panel, add_legend, colour, draw_set, label, plane
 from momentcli.result import Hull, Result, Status
 
 PIXELS = 401
@@ -35,15 +35,10 @@ class Window:
 
     lower: Floats
     upper: Floats
-    definitions: Mapping[int, Definition] = field(default_factory=dict)
-
-    def widened(self) -> "Window":
-        room = MARGIN * (self.upper - self.lower)
-        room = np.where(room > 1e-9 * np.abs(self.upper), room, np.maximum(1.0, 1e-6 * np.abs(self.upper)))
-        return replace(self, lower=self.lower - room, upper=self.upper + room)
+    definitions: Mapping[int, Definition]
 
     def grid(self) -> Floats:
-        return np.array(np.meshgrid(*np.linspace(self.lower, self.upper, PIXELS).T))
+        return plane(self.lower, self.upper, PIXELS)
 
     def local(self, p: Polynomial) -> Polynomial:
         frames = enumerate(zip(self.lower + self.upper, self.upper - self.lower, strict=True))
@@ -82,7 +77,7 @@ def draw_static(problem: StaticProblem, result: Result, place: SubFigure) -> Non
         if width == 1:
             _draw_graph(axes, problem, window, result.bound)
         else:
-            _draw_set(axes, problem, window, slice(None))
+            _draw_feasible(axes, problem, window, slice(None))
             _draw_levels(axes, problem, window)
             axes.set(xlabel=label(problem.names[0]), ylabel=label(problem.names[1]))
         if points.size:
@@ -97,7 +92,7 @@ def draw_hulls(problem: StaticProblem, hulls: Sequence[Hull], place: SubFigure) 
     if len(problem.variables) == 2:
         corners = np.vstack([np.zeros((0, 2)), *polygons.values()])[:, flip]
         window = _around(problem, corners.T) if polygons else _window(problem, corners.T)
-        _draw_set(axes, problem, window, flip)
+        _draw_feasible(axes, problem, window, flip)
     for index, (order, vertices) in enumerate(polygons.items()):
         name = "shadow" if order is None else f"order {order}"
         axes.fill(*vertices.T, fill=False, edgecolor=colour(index + 1), linewidth=1.5, zorder=3, label=name)
@@ -112,7 +107,10 @@ def _with_ranges(problem: StaticProblem) -> Constraints:
 
 
 def _around(problem: StaticProblem, points: Floats) -> Window:
-    return Window(points.min(axis=1), points.max(axis=1), problem.defined).widened()
+    lower, upper = points.min(axis=1), points.max(axis=1)
+    room = MARGIN * (upper - lower)
+    room = np.where(room > 1e-9 * np.abs(upper), room, np.maximum(1.0, 1e-6 * np.abs(upper)))
+    return Window(lower - room, upper + room, problem.defined)
 
 
 def _window(problem: StaticProblem, points: Floats) -> Window:
@@ -130,17 +128,14 @@ def _window(problem: StaticProblem, points: Floats) -> Window:
     return _around(problem, inside) if inside.shape[1] > PIXELS / 4 else window
 
 
-def _draw_set(axes: Axes, problem: StaticProblem, window: Window, flip: slice) -> None:
+def _draw_feasible(axes: Axes, problem: StaticProblem, window: Window, flip: slice) -> None:
     constraints, grid = _with_ranges(problem), window.grid()
     margin = window.margin(constraints, grid)
     lattice = _lattice(problem, window)
     if lattice is not None:
         axes.plot(*lattice[flip], "o", color=BLUE, markersize=4, label="feasible set")
     elif constraints and not constraints.equalities:
-        axes.contourf(*grid[flip], margin, [0, 2], colors=[PALE])
-        if margin.min() < 0 < margin.max():
-            axes.contour(*grid[flip], margin, [0], colors=[BLUE], linewidths=0.8)
-        axes.fill([], [], facecolor=PALE, edgecolor=BLUE, linewidth=0.8, label="feasible set")
+        draw_set(axes, grid[flip], margin, "feasible set", linewidths=0.8)
     for h in constraints.equalities:
         values = np.ma.masked_where(margin < 0, window.values(h, grid))
         if values.count() and values.min() < 0 < values.max():

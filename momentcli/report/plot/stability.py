@@ -10,7 +10,7 @@ from momentcli.algebra.batches import Batch, SetBatch
 from momentcli.algebra.numeric import ends
 from momentcli.problem.model import StabilityProblem
 from momentcli.report.expressions import margin_of
-from momentcli.report.plot.canvas import BLUE, GREY, PALE, RED, Panel, add_legend, label
+from momentcli.report.plot.canvas import GREY, RED, Panel, add_legend, draw_set, label, plane
 from momentcli.result import Result
 
 PIXELS = 301
@@ -24,32 +24,24 @@ def stability_panel(problem: StabilityProblem, result: Result) -> Panel:
 def _draw(problem: StabilityProblem, region: str | None, place: SubFigure) -> None:
     axes, n, names = place.subplots(), problem.state_count, problem.names
     (lower, upper), rest = ends(list(problem.box.values())), np.array(problem.equilibrium, dtype=float)
-    grid = np.meshgrid(*np.linspace(lower[:2], upper[:2], PIXELS).T)
-    points = np.array([*grid, *(at + 0 * grid[0] for at in rest[2:])])
-    motion = _motion(problem, points)
-    margin = margin_of(names[:n], region)(points) if region else -np.ones_like(grid[0])
+    grid = plane(lower, upper, PIXELS, rest)
+    motion = _motion(problem, grid)
+    if region:
+        name = "proved region" + ", in a slice through the equilibrium" * (n > 2)
+        draw_set(axes, grid, margin_of(names[:n], region)(grid), name, linewidths=1.5, zorder=4)
     if n == 1:
-        axes.fill_between(
-            grid[0], 0, 1, where=margin >= 0, color=PALE, linewidth=0, transform=axes.get_xaxis_transform()
-        )
         axes.plot(grid[0], motion[0], color=GREY)
         axes.axhline(0, color=GREY, linewidth=0.5)
         axes.set(ylabel="change in a step" if problem.is_discrete else "rate of change")
     else:
-        axes.contourf(*grid, margin, [0, max(margin.max(), 0) + 1], colors=[PALE])
-        if margin.min() < 0 < margin.max():
-            axes.contour(*grid, margin, [0], colors=[BLUE], linewidths=1.5, zorder=4)
         if problem.is_discrete:
-            arrows = (each[:: PIXELS // ARROWS, :: PIXELS // ARROWS] for each in (*grid, *motion[:2]))
+            arrows = (each[:: PIXELS // ARROWS, :: PIXELS // ARROWS] for each in (*grid[:2], *motion[:2]))
             axes.quiver(*arrows, color=GREY, angles="xy", width=0.003)
         else:
             flow = np.ma.masked_invalid(motion)
             axes.streamplot(grid[0], grid[1], flow[0], flow[1], color=GREY, linewidth=0.5, arrowsize=0.7)
         axes.set(ylabel=label(names[1]), ylim=(lower[1], upper[1]))
     axes.set(xlabel=label(names[0]), xlim=(lower[0], upper[0]))
-    if region:
-        name = "proved region" + ", in a slice through the equilibrium" * (n > 2)
-        axes.fill([], [], facecolor=PALE, edgecolor=BLUE, linewidth=0.8, label=name)
     axes.plot(rest[0], rest[1] if n > 1 else 0.0, "o", color=RED, markersize=4, label="equilibrium", zorder=5)
     add_legend(place, axes)
 

@@ -8,7 +8,7 @@ from matplotlib.figure import SubFigure
 from momentcli.algebra.numeric import ends
 from momentcli.problem.model import SosProblem
 from momentcli.report.expressions import function_of
-from momentcli.report.plot.canvas import BLUE, Panel, add_legend, colour, label
+from momentcli.report.plot.canvas import BLUE, Panel, add_legend, colour, label, plane
 from momentcli.result import Result
 
 PIXELS = 201
@@ -28,9 +28,8 @@ def _draw(problem: SosProblem, polynomials: dict[str, str], place: SubFigure) ->
     lower, upper = ends([each.range for each in problem.variables[: len(names)]])
     lower = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper - REACH, -REACH / 2))
     upper = np.where(np.isfinite(upper), upper, lower + REACH)
-    grid = np.meshgrid(*np.linspace(lower[:2], upper[:2], PIXELS).T)
-    points = np.array([*grid, *(middle + 0 * grid[0] for middle in (lower + upper)[2:] / 2)])
-    values = {name: function_of(names, text)(points) for name, text in list(polynomials.items())[:MOST_CURVES]}
+    grid = plane(lower, upper, PIXELS, (lower + upper) / 2)
+    values = {name: function_of(names, text)(grid) for name, text in list(polynomials.items())[:MOST_CURVES]}
     axes.set(xlabel=label(names[0]))
     if len(names) == 1:
         for number, (name, curve) in enumerate(values.items()):
@@ -39,5 +38,5 @@ def _draw(problem: SosProblem, polynomials: dict[str, str], place: SubFigure) ->
         return
     name, heights = next(iter(values.items()))
     levels = np.unique([0, *(float(f"{q:.2g}") for q in np.quantile(heights, np.linspace(0.02, 0.9, 8)))])
-    axes.clabel(axes.contour(*grid, heights, levels, colors=[BLUE], linewidths=np.where(levels == 0, 2.0, 0.7)))
+    axes.clabel(axes.contour(*grid[:2], heights, levels, colors=[BLUE], linewidths=np.where(levels == 0, 2.0, 0.7)))
     axes.set(ylabel=label(names[1]), title=f"level sets of {label(name)}{', in a slice' * (len(names) > 2)}")
