@@ -143,9 +143,9 @@ class Ratio:
 class StaticProblem(Problem):
     """Kinds polynomial, sdp and volume. The objective is `objective` plus the sum of `ratios`."""
 
-    constraints: Constraints = Constraints()
     objective: Polynomial = ZERO
     ratios: tuple[Ratio, ...] = ()
+    constraints: Constraints = Constraints()
     start: Mapping[int, float] = field(default_factory=dict)  # starting values that the file suggests
 
     @property

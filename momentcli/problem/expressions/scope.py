@@ -202,8 +202,7 @@ class Scope:
         if self.symbols.entries:
             self.symbols.use(node.name)
         if isinstance(value, Table):
-            if node.name in self.broken:
-                raise AlreadyReported
+            self.check_usable(node.name, node.at)
             if len(value.members) == 1 and len(set(index := min(value.members))) > 1:  # as `x [0, 1]` declares
                 advice = "give its index or, for a range, declare it with a colon, as in `x: [0, 1]`"
                 raise Fault(f"{quote(node.name)} has the one member {quote(member_name(node.name, index))}; {advice}")
