@@ -8,7 +8,17 @@ from flint import fmpq
 
 from momentcli.algebra.sets import Constraints, Range
 from momentcli.problem.diagnostics import Slip, listing, quote
-from momentcli.problem.model import Domain, DynamicProblem, Endpoint, Kind, MomentProblem, Problem, StaticProblem
+from momentcli.problem.model import (
+    Domain,
+    DynamicProblem,
+    Endpoint,
+    Goal,
+    HorizonType,
+    Kind,
+    MomentProblem,
+    Problem,
+    StaticProblem,
+)
 from momentcli.problem.parts import polynomials_in
 from momentcli.problem.walls import find_leaks
 
@@ -32,6 +42,21 @@ def find_slips(problem: Problem) -> Iterator[Slip]:
             where = listing((f"{problem.names[i]} = {float(value):.6g}" for i, value in gap.items()), 6)
             yield Slip(f"the cells leave a gap, which no trajectory can cross: none contains {where}", "cells")
         yield from find_leaks(problem)
+
+
+def stops_at_once(problem: Problem) -> bool:
+    """Trajectories may end at any time and place, and the running cost is a sum of even powers."""
+    if not isinstance(problem, DynamicProblem):
+        return False
+    cost = problem.objective.running * problem.sense.sign
+    return (
+        problem.goal is Goal.COST
+        and problem.horizon.type in (HorizonType.FREE, HorizonType.BOUNDED)
+        and problem.final == Endpoint()
+        and not (problem.objective.terminal or problem.integral_constraints)
+        and bool(cost)
+        and all(weight > 0 and monomial[::2] == monomial[1::2] for monomial, weight in cost.terms.items())
+    )
 
 
 def _unused(problem: Problem, candidates: Iterable[int]) -> Iterator[Slip]:

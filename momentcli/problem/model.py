@@ -100,6 +100,16 @@ class Problem:
         """Else the job is to find a solution, and a bound says nothing."""
         return True
 
+    @property
+    def has_best_path(self) -> bool:
+        """Whether one trajectory can attain the optimum."""
+        return False
+
+    @property
+    def to_be_bounded(self) -> tuple[Variable, ...]:
+        """The variables that are meant to stay in a compact set."""
+        return self.variables
+
     @cached_property
     def defined(self) -> dict[int, Definition]:
         """By symbol."""
@@ -177,6 +187,10 @@ class SosProblem(Problem):
     @property
     def has_objective(self) -> bool:
         return bool(self.objective)
+
+    @property
+    def to_be_bounded(self) -> tuple[Variable, ...]:
+        return ()  # its constraints are meant to hold everywhere
 
     @property
     def coefficients(self) -> range:
@@ -326,6 +340,14 @@ class DynamicProblem(Problem):
     @property
     def controls(self) -> tuple[int, ...]:
         return tuple(range(self.state_count, self.time))
+
+    @property
+    def has_best_path(self) -> bool:
+        return self.goal is not Goal.REGION and not self.noise
+
+    @property
+    def to_be_bounded(self) -> tuple[Variable, ...]:
+        return () if self.noise else self.variables[: self.time]
 
     @property
     def time(self) -> int:

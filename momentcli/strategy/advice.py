@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from momentcli.algebra.intervals import Box
-from momentcli.problem.model import DynamicProblem, Goal, Problem, StaticProblem
+from momentcli.problem.model import Problem, StaticProblem
 from momentcli.result import Result, Status
 from momentcli.settings.options import Options
 from momentcli.strategy.cautions import NAMES_SHOWN
@@ -24,7 +24,7 @@ def advised(problem: Problem, options: Options, result: Result) -> Result:
 
 
 def _advice(problem: Problem, options: Options, result: Result) -> str:
-    has_paths = isinstance(problem, DynamicProblem) and problem.goal is not Goal.REGION and not problem.noise
+    has_paths = problem.has_best_path
     digits, has_gap = _settled_digits(result), options.gap or problem.gap
     if has_paths and not (options.recover or has_gap):
         if digits >= CONVERGED:
