@@ -39,14 +39,32 @@ def jacobians_at(
         choices.append([each.series(a, 2)[1]] if not is_kink else [1, -1] if has_room else [arb(0, 1)])
 
     def jacobian(slopes: Sequence[Any]) -> Any:
-        gradients = {v: arb_mat([[int(v == w) for w in range(len(x))]]) for v in range(len(x))}
-
-        def gradient(p: Polynomial) -> Any:
-            return sum((gradients[v] * arb(p.diff(v)(point)) for v in p.variables), arb_mat(1, len(x)))
-
-        for (symbol, each), slope in zip(used.items(), slopes, strict=True):
-            gradients[symbol] = gradient(each.argument) * slope
-        return arb_mat([gradient(p).entries() for p in polynomials])
+        rows = gradients_at(polynomials, used, point, range(len(x)), dict(zip(used, slopes, strict=True)))
+        return arb_mat([[row.get(v, 0) for v in range(len(x))] for row in rows])
 
     found = list(map(jacobian, product(*choices)))
     return found if all(entry.is_finite() for matrix in found for entry in matrix.entries()) else []
+
+
+def gradients_at(
+    polynomials: Sequence[Polynomial],
+    definitions: Mapping[int, Definition],
+    at: Mapping[int, Any],
+    moving: Sequence[int],
+    slopes: Mapping[int, Any] | None = None,
+) -> list[dict[int, Any]]:
+    """Sparse rows, by the places in `moving`, from the chain rule. `slopes` replace the functions' derivatives."""
+    known: dict[int, dict[int, Any]] = {v: {k: 1} for k, v in enumerate(moving)}
+
+    def gradient(p: Polynomial) -> dict[int, Any]:
+        total: dict[int, Any] = {}
+        for v in p.variables & known.keys():
+            partial = p.diff(v)(at)
+            total |= {k: total.get(k, 0) + partial * part for k, part in known[v].items()}
+        return total
+
+    for symbol, each in definitions.items():
+        if inner := gradient(each.argument):
+            slope = slopes[symbol] if slopes else each.series(arb(each.argument(at)), 2)[1]
+            known[symbol] = {k: slope * part for k, part in inner.items()}
+    return list(map(gradient, polynomials))

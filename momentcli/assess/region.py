@@ -5,7 +5,6 @@ initial one gives  v(0, x) >= -Σ |r_k| |y_k|,  where v is the multiplier of the
 """
 
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 from flint import fmpq
@@ -74,6 +73,6 @@ def _shortened(p: Polynomial, reach: dict[int, fmpq], slack: float) -> Polynomia
     terms = {}
     for monomial, coefficient in p.terms.items():
         size = nearest_float(Polynomial({monomial: fmpq(len(p.terms))})(reach))
-        decimal = round(Fraction(int(coefficient.p), int(coefficient.q)), int(np.ceil(np.log10(size / slack))))
-        terms[monomial] = fmpq(decimal.numerator, decimal.denominator)
+        unit = fmpq(10) ** -int(np.ceil(np.log10(size / slack)))
+        terms[monomial] = round(coefficient / unit) * unit
     return Polynomial(terms)

@@ -19,7 +19,7 @@ PASSES = 6
 MOST_BOXED_VARIABLES = 50  # a larger SDP's variables are seldom bounded, and looking takes long
 NO_HINTS = Hints()
 
-Step = Callable[[Measure, MeasureLP, Hints], Measure]
+PresolveStep = Callable[[Measure, MeasureLP, Hints], Measure]
 
 
 def presolve(lp: MeasureLP, hints: Hints = NO_HINTS) -> MeasureLP:
@@ -44,7 +44,7 @@ def presolve_plainly(lp: MeasureLP, hints: Hints) -> MeasureLP:
     return _run(lp, hints, scale_coordinates, scale_mass).in_charts()
 
 
-def _run(lp: MeasureLP, hints: Hints, *steps: Step) -> MeasureLP:
+def _run(lp: MeasureLP, hints: Hints, *steps: PresolveStep) -> MeasureLP:
     for step in steps:
         lp = replace(lp, measures=tuple(step(measure, lp, hints) for measure in lp.measures))
     return lp

@@ -26,7 +26,7 @@ LONGEST_RADICALS = 200
 
 
 @dataclass
-class Search:
+class MinimalPolynomials:
     budget: Budget
     found: dict[str, AlgebraicNumber] = field(default_factory=dict)
     missing: list[str] = field(default_factory=list)

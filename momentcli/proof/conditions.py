@@ -150,8 +150,7 @@ class Conditions:
 
     def _keep_rank(self, matrix: PolynomialMatrix, shape: MatrixMap, near: Neighbourhood, rank: int) -> None:
         """[[A, B], [B', C]] has the rank of A if A W + B = 0 and B'W + C = 0."""
-        units = np.sqrt(np.diagonal(shape.filled(shape.entries.term_sizes(np.abs(near.x) + near.sizes))))
-        units = np.where(units > 0, units, 1.0)
+        units = near.row_units(shape)
         value = shape(near.x) / np.outer(units, units)
         pivots = scipy.linalg.qr(value, mode="r", pivoting=True)[1].tolist()
         head, tail = sorted(pivots[:rank]), pivots[rank:]

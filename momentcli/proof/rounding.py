@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sp
 from flint import fmpq
 
@@ -16,6 +15,7 @@ from momentcli.algebra.arrays import Floats, Integers
 from momentcli.algebra.decimals import significant
 from momentcli.algebra.exponents import padded_powers
 from momentcli.algebra.ideals import linear_solution
+from momentcli.algebra.numeric import independent_columns
 from momentcli.algebra.polynomial import Monomial, Polynomial, nearest_float, power_of_two
 from momentcli.proof.draft import Draft, Remainder
 from momentcli.proof.dual_sdp import DualSDP
@@ -168,5 +168,4 @@ def _independent_entries(matrix: sp.csr_array) -> list[int]:
         return []
     dense = matrix[:, used].toarray()
     dense /= np.maximum(np.abs(dense).max(axis=1, keepdims=True), 1e-300)
-    triangle, pivots = scipy.linalg.qr(dense, mode="r", pivoting=True)
-    return list(used[pivots[: np.count_nonzero(np.abs(np.diagonal(triangle)) > 1e-11)]].tolist())
+    return list(used[independent_columns(dense, 1e-11)].tolist())

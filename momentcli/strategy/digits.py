@@ -13,7 +13,7 @@ from momentcli.errors import MomentError
 from momentcli.lift.graphs import is_algebraic
 from momentcli.problem.diagnostics import listing
 from momentcli.problem.model import StaticProblem
-from momentcli.proof.algebraic import VALUE, Search
+from momentcli.proof.algebraic import VALUE, MinimalPolynomials
 from momentcli.proof.refinement import Optimiser, refine
 from momentcli.result import Refined, Result, Status
 from momentcli.settings.budget import Budget
@@ -62,7 +62,7 @@ def with_algebraic_numbers(strategy: Strategy, step: Step, budget: Budget) -> Re
         raise MomentError(f"--algebraic needs rational data, and this problem uses {others[0]}")
     if result.status is not Status.OPTIMAL:
         raise MomentError("--algebraic needs an optimum, and the result is not optimal")
-    search = Search(budget if strategy.options.time_limit else budget.share(1.0, ALGEBRAIC_WORK))
+    search = MinimalPolynomials(budget if strategy.options.time_limit else budget.share(1.0, ALGEBRAIC_WORK))
     try:
         search.run(lambda bits: _optimiser(strategy, result, 0, bits, search.budget), problem.names)
         step = step.warned(None if search.is_isolated else NOT_ISOLATED)

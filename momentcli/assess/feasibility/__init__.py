@@ -17,7 +17,7 @@ from momentcli.algebra.numeric import ends
 from momentcli.algebra.polynomial import Polynomial, exact, nearest_float
 from momentcli.algebra.sets import Constraints
 from momentcli.assess.feasibility.degeneracy import simplified
-from momentcli.assess.feasibility.enclosure import Enclosure, basic_columns, regular_enclosure, simple_enclosure
+from momentcli.assess.feasibility.enclosure import BallPoint, basic_columns, regular_enclosure, simple_enclosure
 from momentcli.assess.feasibility.inward import Inward, inward
 from momentcli.assess.feasibility.neighbourhood import NEAR, ROUNDING, Neighbourhood
 from momentcli.lift.ranges import domains
@@ -33,7 +33,7 @@ LOSS = 1e-7  # of the cost: a solution that is worse than the numerical point by
 class FeasiblePoint:
     x: Floats  # the floats nearest to a true solution
     cost: float  # of that solution: the objective times the sense's sign
-    enclosure: Enclosure
+    enclosure: BallPoint
     scales: Floats
 
 
@@ -60,7 +60,7 @@ def feasible_point(
     return best
 
 
-def _enclosures(problem: StaticProblem, x: Floats, scales: Floats, budget: Budget) -> Iterator[Enclosure]:
+def _enclosures(problem: StaticProblem, x: Floats, scales: Floats, budget: Budget) -> Iterator[BallPoint]:
     """Where the constraints are regular, and then after more and more algebra on those that are not."""
     waiting = deque((near, 0) for near in neighbourhoods(problem, x, scales))
     while waiting:
@@ -108,7 +108,7 @@ def neighbourhoods(problem: StaticProblem, x: Floats, scales: Floats) -> Iterato
                 yield near
 
 
-def _cost(problem: StaticProblem, enclosure: Enclosure) -> float:
+def _cost(problem: StaticProblem, enclosure: BallPoint) -> float:
     """Infinite where a denominator may be zero."""
     value = problem.objective(enclosure)
     for ratio in problem.ratios:

@@ -9,12 +9,13 @@ from flint import arb, fmpq
 
 from momentcli.algebra.arrays import EPSILON, Floats
 from momentcli.algebra.functions import symbol_values
+from momentcli.algebra.linearisation import gradients_at
 from momentcli.algebra.numeric import MatrixMap, independent_columns, unit_rows
 from momentcli.algebra.polynomial import Polynomial, PolynomialMatrix, exact
 from momentcli.assess.feasibility.neighbourhood import NEAR, ROUNDING, Neighbourhood
 from momentcli.verifier.semidefinite import is_semidefinite
 
-Enclosure: TypeAlias = Sequence[Any]  # for each variable and symbol a rational number, or a ball of Arb's
+BallPoint: TypeAlias = Sequence[Any]  # for each variable and symbol a rational number, or a ball of Arb's
 
 SIMPLE_DENOMINATOR = 1000
 CHANCE = 1e-3  # any number is within 1/q² of some p/q, and π is not 355/113
@@ -25,7 +26,7 @@ MOST_EQUATIONS = 4000
 MOST_EXACT_ROWS = 150  # of a singular matrix
 
 
-def simple_enclosure(near: Neighbourhood) -> Enclosure | None:
+def simple_enclosure(near: Neighbourhood) -> BallPoint | None:
     """The nearby point in simple fractions, if it is feasible."""
     simple = [_simple(value, size) for value, size in zip(near.x.tolist(), near.sizes.tolist(), strict=True)]
     x = np.array([float(value) for value in simple])
@@ -43,7 +44,7 @@ def basic_columns(near: Neighbourhood) -> list[int] | None:
     return basic if len(basic) == near.equations.count else None
 
 
-def regular_enclosure(near: Neighbourhood, basic: list[int], direction: Floats | None = None) -> Enclosure | None:
+def regular_enclosure(near: Neighbourhood, basic: list[int], direction: Floats | None = None) -> BallPoint | None:
     """Of the solution of the equalities at the point, or after the shortest step along `direction` that will do."""
     starts = [near.x] if direction is None else (near.x + step * direction for step in STEPS)
     for x, inverse in _on_equalities(near, basic, starts):
@@ -88,30 +89,15 @@ def _isolated_root(near: Neighbourhood, basic: list[int], x: Floats, inverse: Fl
     centre |= {v: arb(centre[v]) + arb(0, 2 * radius) for v, radius in zip(unknowns, radii.tolist(), strict=True)}
     if (at := symbol_values(near.definitions.items(), centre)) is None:
         return None
-    gradients: dict[int, dict[int, Any]] = {v: {k: 1} for k, v in enumerate(unknowns)}
-    for symbol, each in near.definitions.items():
-        if inner := _gradient(each.argument, at, gradients):
-            slope = each.series(arb(each.argument(at)), 2)[1]
-            gradients[symbol] = {k: slope * part for k, part in inner.items()}
     slopes, spreads = np.zeros((2, len(basic), len(basic)))
-    for row, h in enumerate(equations):
-        gradient = _gradient(h, at, gradients)
+    for row, gradient in enumerate(gradients_at(equations, near.definitions, at, unknowns)):
         slopes[row, list(gradient)], spreads[row, list(gradient)] = _centres_and_radii(list(gradient.values()))
     spreads += 2 * (len(basic) + 2) * EPSILON * np.abs(slopes)  # covers the rounding of the product with Y
     image = np.abs(np.eye(len(basic)) - inverse @ slopes) @ radii + np.abs(inverse) @ (spreads @ radii + residuals)
     return at if (image < 0.9 * radii).all() else None
 
 
-def _gradient(p: Polynomial, at: Mapping[int, Any], gradients: Mapping[int, Mapping[int, Any]]) -> dict[int, Any]:
-    """By the chain rule, from those of the variables and symbols that move."""
-    total: dict[int, Any] = {}
-    for v in p.variables & gradients.keys():
-        partial = p.diff(v)(at)
-        total |= {k: total.get(k, 0) + partial * part for k, part in gradients[v].items()}
-    return total
-
-
-def _checked(near: Neighbourhood, at: Mapping[int, Any]) -> Enclosure | None:
+def _checked(near: Neighbourhood, at: Mapping[int, Any]) -> BallPoint | None:
     """If all but the equalities hold at every point of `at`."""
     if not all(g(at) >= 0 for g in near.constraints.inequalities):
         return None

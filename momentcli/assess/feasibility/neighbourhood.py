@@ -71,10 +71,14 @@ class Neighbourhood:
         """From the point to where each is zero, to first order, in units of the sizes, with the sign of the value."""
         return self._signed_distances(self.symbols.compile(polynomials))
 
+    def row_units(self, matrix: MatrixMap) -> Floats:
+        """The roots of the sizes of the terms on a matrix's diagonal."""
+        units = np.sqrt(np.diagonal(matrix.filled(matrix.entries.term_sizes(np.abs(self.x) + self.sizes))))
+        return np.where(units > 0, units, units.max() or 1.0)
+
     def kernel(self, matrix: MatrixMap) -> Floats:
         """Columns that span the directions in which a matrix is about zero, or negative, at the point."""
-        units = np.sqrt(np.diagonal(matrix.filled(matrix.entries.term_sizes(np.abs(self.x) + self.sizes))))
-        units = np.where(units > 0, units, units.max() or 1.0)
+        units = self.row_units(matrix)
         values, vectors = np.linalg.eigh(matrix(self.x) / np.outer(units, units))
         return vectors[:, values <= NULL_EIGENVALUE] / units[:, None]
 

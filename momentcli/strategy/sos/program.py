@@ -21,7 +21,7 @@ from momentcli.result import Certificate, CertificateType, Guarantee, Result, Se
 from momentcli.settings.options import Options
 from momentcli.strategy.loop import Strategy
 from momentcli.strategy.sos.exchange import Exchange
-from momentcli.strategy.sos.squares import Squares, find_squares, least_cost
+from momentcli.strategy.sos.squares import FoundSquares, find_squares, least_cost
 from momentcli.strategy.step import Step
 from momentcli.verifier.certificate import Solution
 
@@ -98,7 +98,7 @@ class SosStrategy(Strategy):
                 self._tighten(max(EXCHANGE_WORK, self.budget.spent - work))
         return self._judged(replace(result, seconds=Seconds(solve=time.perf_counter() - start)))
 
-    def _find(self, order: int, weight: Weight) -> Squares:
+    def _find(self, order: int, weight: Weight) -> FoundSquares:
         sparsity = self.hierarchy.layout(order)[1].sparsity
         found = find_squares(self.problem, order, weight, self._solver, sparsity)
         if found.is_unlimited:

@@ -30,7 +30,7 @@ DIGITS = (12, 20)  # of an unknown, unless it must meet an equation
 
 
 @dataclass(frozen=True, eq=False)
-class Squares:
+class FoundSquares:
     solution: Solution | None = None
     rounded: Rounded | None = None  # None if no SDP was needed
     is_unlimited: bool = False  # the objective improves without limit, if there is a solution at all
@@ -50,9 +50,9 @@ class Squares:
 
 def find_squares(
     problem: SosProblem, order: int, weight: Weight, solver: Solver, sparsity: Sparsity = Sparsity.NONE
-) -> Squares:
+) -> FoundSquares:
     if (images := eliminated(problem)) is None:
-        return Squares()
+        return FoundSquares()
     claims = [weighted(problem, claim, weight) for claim in claims_of(problem)]
     lp, unknowns = dual_lp(problem, claims, images)
 
@@ -61,7 +61,7 @@ def find_squares(
         return tuple(images[k](free) if k in images else free[k] for k in free)
 
     if not claims:
-        return Squares(Solution(values({})), is_unlimited=bool(unknowns))
+        return FoundSquares(Solution(values({})), is_unlimited=bool(unknowns))
     lp = lifted(lp, order)
     derivations = _derivations(lp, solver)
     # A claim that is 0 at the origin has no room there, and the rows that must go are then single monomials.
@@ -70,13 +70,13 @@ def find_squares(
     setting = set_up(lp, derivations, Recipe(order, sparsity, Hints(keeps_origin=vanishes), DIGITS))
     rounded = solve_and_round(setting, solver, -math.inf)
     if (identity := rounded.identity) is None or identity.is_ray:
-        return Squares(None, rounded, rounded.estimate == math.inf)
+        return FoundSquares(None, rounded, rounded.estimate == math.inf)
     rows, found = zip(lp.constraints, identity.multipliers, strict=True), {}
     for k in unknowns:  # a function's remainder makes two inequalities of an equation
         constraint, multiplier = next(rows)
         found[k] = multiplier if constraint.relation is Relation.ZERO else multiplier - next(rows)[1]
     steps = tuple(each.steps(identity.proofs.get(name, Positivity())) for name, each in derivations.items())
-    return Squares(Solution(values(found), weight, steps), rounded)
+    return FoundSquares(Solution(values(found), weight, steps), rounded)
 
 
 def least_cost(problem: StaticProblem, solver: Solver) -> float:
