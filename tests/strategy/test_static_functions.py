@@ -150,3 +150,18 @@ def test_a_hull_holds_the_set_under_a_sine(cli):
     for (a, b), (c, d) in zip(corners, np.roll(corners, -1, axis=0), strict=True):
         assert ((c - a) * (np.sin(x) - b) - (d - b) * (x - a) >= 0).all()
     assert 1 - math.cos(3) < hull["area"] < 2.2
+
+
+def test_a_tangent_is_bounded_across_its_pole():
+    """tan x = 2x has one root from 0.5 to 3, and only tan cos = sin rules out the pole."""
+    problem = {"kind": "polynomial", "variables": {"x": [0.5, 3]}, "subject_to": ["tan(x) == 2*x"], "maximize": "x"}
+    result = momentcli.solve(problem)
+    assert result.status == "optimal" and result.bound == pytest.approx(1.1655611852072112, abs=1e-6)
+
+
+def test_quotients_of_monomials_bound_a_geometric_program():
+    """The open box of volume 4 with the least surface is 2 by 2 by 1. No side is given an upper end."""
+    sides = ["a >= 0", "b >= 0", "h >= 0", "a*b*h >= 4"]
+    problem = {"kind": "polynomial", "variables": ["a", "b", "h"], "subject_to": sides, "minimize": "a*b + 2*h*(a + b)"}
+    result = momentcli.solve(problem)
+    assert (result.status, result.guarantee) == ("optimal", "safeguarded") and result.bound == pytest.approx(12)
