@@ -19,7 +19,7 @@ PASSES = 6
 MOST_BOXED_VARIABLES = 50  # a larger SDP's variables are seldom bounded, and looking takes long
 NO_HINTS = Hints()
 
-Step = Callable[[Measure, MeasureLP, Hints], Measure]
+PresolveStep = Callable[[Measure, MeasureLP, Hints], Measure]
 
 
 def presolve(lp: MeasureLP, hints: Hints = NO_HINTS) -> MeasureLP:
@@ -31,9 +31,8 @@ def strengthen(lp: MeasureLP, hints: Hints) -> MeasureLP:
     """The steps after which every constraint is still a product of known facts, so that a proof can use them too."""
     if lp.affine:
         return _run(lp, hints, _write_bounds, balance_variables).in_charts()
-    return _run(
-        bound_masses(lp), hints, constrain_integers, add_cuts, scale_coordinates, scale_mass, reduce_spin_powers
-    ).in_charts()
+    lp = _run(bound_masses(lp), hints, constrain_integers, add_cuts, scale_coordinates, scale_mass, reduce_spin_powers)
+    return lp.in_charts()
 
 
 def presolve_plainly(lp: MeasureLP, hints: Hints) -> MeasureLP:
@@ -45,7 +44,7 @@ def presolve_plainly(lp: MeasureLP, hints: Hints) -> MeasureLP:
     return _run(lp, hints, scale_coordinates, scale_mass).in_charts()
 
 
-def _run(lp: MeasureLP, hints: Hints, *steps: Step) -> MeasureLP:
+def _run(lp: MeasureLP, hints: Hints, *steps: PresolveStep) -> MeasureLP:
     for step in steps:
         lp = replace(lp, measures=tuple(step(measure, lp, hints) for measure in lp.measures))
     return lp
@@ -58,11 +57,9 @@ def _reduce(measure: Measure, lp: MeasureLP, hints: Hints) -> Measure:
     measure = measure.narrowed(hints.box)
     for _ in range(PASSES):
         before = measure
-        cut = Constraints(
-            ()
-            if lp.cutoff is None or not lp.pointwise
-            else (lp.cutoff - measure.current(lp.pointwise_cost) - lp.objective.constant,)
-        )
+        cut = Constraints()
+        if lp.cutoff is not None and lp.pointwise:
+            cut = Constraints((lp.cutoff - measure.current(lp.pointwise_cost) - lp.objective.constant,))
         measure = find_spins(derive_box(find_spins(measure), cut))
         if measure.box != before.box:
             measure = measure.noting("Derived bounds on variables from the constraints.")

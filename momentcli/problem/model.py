@@ -87,6 +87,29 @@ class Problem:
     def names(self) -> tuple[str, ...]:
         return tuple(variable.name for variable in self.variables)
 
+    @property
+    def states(self) -> tuple[int, ...]:
+        return ()
+
+    @property
+    def controls(self) -> tuple[int, ...]:
+        return ()
+
+    @property
+    def has_objective(self) -> bool:
+        """Else the job is to find a solution, and a bound says nothing."""
+        return True
+
+    @property
+    def has_best_path(self) -> bool:
+        """Whether one trajectory can attain the optimum."""
+        return False
+
+    @property
+    def to_be_bounded(self) -> tuple[Variable, ...]:
+        """The variables that are meant to stay in a compact set."""
+        return self.variables
+
     @cached_property
     def defined(self) -> dict[int, Definition]:
         """By symbol."""
@@ -130,10 +153,14 @@ class Ratio:
 class StaticProblem(Problem):
     """Kinds polynomial, sdp and volume. The objective is `objective` plus the sum of `ratios`."""
 
-    constraints: Constraints = Constraints()
     objective: Polynomial = ZERO
     ratios: tuple[Ratio, ...] = ()
+    constraints: Constraints = Constraints()
     start: Mapping[int, float] = field(default_factory=dict)  # starting values that the file suggests
+
+    @property
+    def has_objective(self) -> bool:
+        return bool(self.objective or self.ratios)
 
 
 @dataclass(frozen=True)
@@ -156,6 +183,14 @@ class SosProblem(Problem):
     conditions: tuple[ForAll, ...]
     unknowns: Mapping[str, Polynomial] = field(default_factory=dict, compare=False)  # as their coefficients make them
     objective: Polynomial = ZERO
+
+    @property
+    def has_objective(self) -> bool:
+        return bool(self.objective)
+
+    @property
+    def to_be_bounded(self) -> tuple[Variable, ...]:
+        return ()  # its constraints are meant to hold everywhere
 
     @property
     def coefficients(self) -> range:
@@ -305,6 +340,14 @@ class DynamicProblem(Problem):
     @property
     def controls(self) -> tuple[int, ...]:
         return tuple(range(self.state_count, self.time))
+
+    @property
+    def has_best_path(self) -> bool:
+        return self.goal is not Goal.REGION and not self.noise
+
+    @property
+    def to_be_bounded(self) -> tuple[Variable, ...]:
+        return () if self.noise else self.variables[: self.time]
 
     @property
     def time(self) -> int:

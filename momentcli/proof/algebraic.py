@@ -6,6 +6,7 @@ must then vanish modulo θ's minimal polynomial, and θ must give the point whos
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any
 
 from flint import arb, ctx, fmpq_poly
@@ -13,7 +14,7 @@ from flint import arb, ctx, fmpq_poly
 from momentcli.algebra.algebraic import guessed_polynomial, in_field, isolating_interval, radicals
 from momentcli.algebra.polynomial import Polynomial
 from momentcli.errors import MomentError
-from momentcli.proof.digits import Optimiser
+from momentcli.proof.refinement import Optimiser
 from momentcli.result import AlgebraicNumber
 from momentcli.settings.budget import Budget
 
@@ -25,7 +26,7 @@ LONGEST_RADICALS = 200
 
 
 @dataclass
-class Search:
+class MinimalPolynomials:
     budget: Budget
     found: dict[str, AlgebraicNumber] = field(default_factory=dict)
     missing: list[str] = field(default_factory=list)
@@ -87,9 +88,8 @@ class Search:
             if (at := self._exactly(best, generator, minimal, bits)) is None:
                 continue
             roots = (fmpq_poly(self._minimal[k])(fmpq_poly(p(at)) % minimal) for k, p in shown.items())
-            if not any(each % minimal for each in roots) and not any(
-                fmpq_poly(h(at)) % minimal for h in best.conditions.zero
-            ):
+            conditions = (fmpq_poly(h(at)) for h in best.conditions.zero)
+            if not any(each % minimal for each in chain(roots, conditions)):
                 self.found = {name: replace(number, proved=True) for name, number in self.found.items()}
                 return True
         return False

@@ -7,11 +7,11 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
 from flint import fmpq
 
 from momentcli.algebra.decimals import is_short, written
-from momentcli.algebra.polynomial import ZERO, Polynomial, exact, nearest_float
+from momentcli.algebra.polynomial import ZERO, Polynomial, exact, float_towards, nearest_float
+from momentcli.assess.summary import mean_of
 from momentcli.backends.interface import silent
 from momentcli.errors import OutOfTime, TooLarge
 from momentcli.measure.sos import Weight, sampled, weights
@@ -21,10 +21,9 @@ from momentcli.result import Certificate, CertificateType, Guarantee, Result, Se
 from momentcli.settings.options import Options
 from momentcli.strategy.loop import Strategy
 from momentcli.strategy.sos.exchange import Exchange
-from momentcli.strategy.sos.squares import Squares, find_squares, least_cost
+from momentcli.strategy.sos.squares import FoundSquares, find_squares, least_cost
 from momentcli.strategy.step import Step
 from momentcli.verifier.certificate import Solution
-from momentcli.verifier.check import outward
 
 ROUNDS = 6  # of the exchange method, after each order
 EXCHANGE_WORK = 3.0  # and its work, unless the order took more
@@ -99,7 +98,7 @@ class SosStrategy(Strategy):
                 self._tighten(max(EXCHANGE_WORK, self.budget.spent - work))
         return self._judged(replace(result, seconds=Seconds(solve=time.perf_counter() - start)))
 
-    def _find(self, order: int, weight: Weight) -> Squares:
+    def _find(self, order: int, weight: Weight) -> FoundSquares:
         sparsity = self.hierarchy.layout(order)[1].sparsity
         found = find_squares(self.problem, order, weight, self._solver, sparsity)
         if found.is_unlimited:
@@ -118,10 +117,8 @@ class SosStrategy(Strategy):
             strategy = Strategy(relaxed, Options(solver=self.options.solver), silent)
             strategy.budget, strategy.spare = self.budget, self.budget.share(0.0)
             result = (step := strategy.run()).result
-            if (
-                result.status is Status.INFEASIBLE
-                and least_cost(replace(relaxed, objective=ZERO), self._solver) == math.inf
-            ):
+            is_infeasible = result.status is Status.INFEASIBLE
+            if is_infeasible and least_cost(replace(relaxed, objective=ZERO), self._solver) == math.inf:
                 self._relaxed = replace(result, guarantee=Guarantee.SAFEGUARDED)
                 return
             if result.bound is not None and not problem.objective.is_constant:
@@ -162,7 +159,7 @@ class SosStrategy(Strategy):
 
     def _value(self, solution: Solution) -> float:
         value = self.problem.objective(dict(zip(self.problem.coefficients, solution.values, strict=True)))
-        return nearest_float(value) if is_short(value) else outward(value, self.problem.sense.sign)
+        return nearest_float(value) if is_short(value) else float_towards(value, self.problem.sense.sign)
 
     def _cost(self, value: float | None) -> float:
         return math.inf if value is None else self.problem.sense.sign * value
@@ -183,7 +180,6 @@ def _solution_of(problem: SosProblem, step: Step) -> dict[int, fmpq] | None:
     """The unknowns that the samples allow."""
     if step.solved is None or step.solved.answer.moments is None:
         return None
-    (measure,), moments = step.solved.relaxation.lp.measures, step.solved.answer.moments
-    z = step.solved.relaxation.integrals(measure.name, [*map(Polynomial.variable, measure.variables)], moments)
-    point = dict(zip(measure.variables, map(exact, np.nan_to_num(z)), strict=True))
+    (measure,), mean = step.solved.relaxation.lp.measures, mean_of(step.solved.relaxation, step.solved.answer.moments)
+    point = dict(zip(measure.variables, map(exact, mean), strict=True))
     return {k: measure.chart[v](point) for v, k in enumerate(problem.coefficients)}

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
+from momentcli.algebra.polynomial import float_towards
 from momentcli.errors import OutOfTime, TooLarge
 from momentcli.problem.model import StaticProblem
 from momentcli.result import Guarantee, Status
 from momentcli.settings.options import Sparsity
 from momentcli.strategy.loop import Strategy
+from momentcli.strategy.messages import NOT_TIGHT
 from momentcli.strategy.step import Step
 
 ROW = 2  # of the table
@@ -35,7 +37,6 @@ def weighted_bounds(strategy: Strategy, order: int) -> Iterator[Step]:
     from momentcli.measure.sos import bound_program, weights
     from momentcli.proof.interior import Solver
     from momentcli.strategy.sos.squares import find_squares
-    from momentcli.verifier.check import outward
 
     program = bound_program(problem)
     for weight in weights(program, power):
@@ -46,8 +47,8 @@ def weighted_bounds(strategy: Strategy, order: int) -> Iterator[Step]:
             result = replace(
                 found.described(strategy.blank(order), solver),
                 status=Status.BOUND,
-                message="The bound is valid but not shown to be tight; a higher order may improve it.",
-                bound=outward(found.solution.values[0], -problem.sense.sign),
+                message=NOT_TIGHT,
+                bound=float_towards(found.solution.values[0], -problem.sense.sign),
                 guarantee=Guarantee.SAFEGUARDED,
             )
             yield Step(result, row=ROW, solution=found.solution)
