@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from momentcli.algebra.arrays import Floats, Integers, Sparse
 from momentcli.errors import MomentError
-from momentcli.relax.moments import CONSTANT, Forms
+from momentcli.relax.moments import CONSTANT, Forms, distinct
 
 NOISE = 8 * np.finfo(float).eps
 
@@ -32,7 +32,7 @@ class Columns:
     def of(forms: Sequence[Forms]) -> Columns:
         """The moments that these forms use, in the order in which they first appear."""
         keys = np.concatenate([form.key for form in forms])
-        keys = keys[np.sort(np.unique(keys, return_index=True)[1])]
+        keys = keys[distinct(keys)[0]]
         return Columns(keys[keys != CONSTANT])
 
     @cached_property
@@ -43,17 +43,27 @@ class Columns:
     def _sorted(self) -> Integers:
         return self.keys[self._order]
 
+    @cached_property
+    def _table(self) -> Integers:
+        """A column for each hash of a key. Few keys share a hash, and those are then found by bisection."""
+        table = np.zeros(2 ** (len(self.keys).bit_length() + 3), np.int32)
+        table[_hashes(self.keys, len(table))] = np.arange(len(self.keys))
+        return table
+
     def find(self, keys: Integers) -> Integers:
         """The column of each key, or -1."""
         if not len(self.keys):
             return np.full(len(keys), -1)
-        columns = self._order[np.searchsorted(self._sorted, keys) % len(self.keys)]
-        return np.where(self.keys[columns] == keys, columns, -1)
+        columns = self._table[_hashes(keys, len(self._table))].astype(np.intp)
+        missed = np.flatnonzero(self.keys[columns] != keys)
+        nearest = self._order[np.searchsorted(self._sorted, keys[missed]) % len(self.keys)]
+        columns[missed] = np.where(self.keys[nearest] == keys[missed], nearest, -1)
+        return columns
 
     def rows(self, forms: Forms) -> Rows:
         """A form that uses an unknown moment becomes zero, as does a coefficient that is only a sum's rounding."""
         columns = np.where(forms.key == CONSTANT, len(self.keys), self.find(forms.key))
-        usable = ~np.isin(forms.row, forms.row[columns < 0])
+        usable = ~np.isin(forms.row, forms.row[columns < 0]) if (columns < 0).any() else slice(None)
         values = forms.value[usable]
         if not np.isfinite(values).all():
             raise MomentError(
@@ -65,6 +75,10 @@ class Columns:
         matrix = sp.csr_array((data, sums.indices, sums.indptr), shape=shape)
         matrix.eliminate_zeros()
         return Rows(matrix[:, :-1], matrix[:, [-1]].toarray()[:, 0])
+
+
+def _hashes(keys: Integers, count: int) -> Integers:
+    return (keys >> np.uint64(32)).view(np.int64) & (count - 1)
 
 
 def row_sizes(matrix: Sparse) -> Floats:

@@ -23,7 +23,7 @@ from momentcli.measure.given import mean
 from momentcli.measure.lp import Measure, MeasureLP
 from momentcli.problem.model import Family, FamilyTerm, Integrals, Relation
 from momentcli.relax.columns import NOISE
-from momentcli.relax.moments import Forms, MomentSpace, random_keys
+from momentcli.relax.moments import distinct, Forms, MomentSpace, random_keys
 
 Affine = tuple[fmpq, fmpq]  # x = a + b z
 Signature = tuple[tuple[int, ...], Basis, int, bytes]
@@ -206,8 +206,7 @@ def _operator(
         [Expansion(np.zeros(0, int), np.zeros((0, len(variables)), np.int16), np.zeros(0)), *parts]
     )
     codes = np.column_stack([whole.item, whole.exponents]).astype(np.uint64) @ random_keys(1 + len(variables), 4)
-    _, first, place = np.unique(codes, return_index=True, return_inverse=True)
-    first, place = np.sort(first), np.argsort(np.argsort(first))[place]
+    first, place = distinct(codes)
     shape = np.repeat(2 * np.arange(len(parts)), [len(part.item) for part in parts])
     entries = (
         np.append(whole.value, np.abs(whole.value)),

@@ -9,7 +9,7 @@ import numpy as np
 from momentcli.algebra.arrays import Integers
 from momentcli.algebra.bases import Basis, Expansion
 from momentcli.algebra.polynomial import ONE, Polynomial, PolynomialMatrix, power_of_two
-from momentcli.relax.moments import Forms, MomentSpace
+from momentcli.relax.moments import distinct, Forms, MomentSpace
 
 SHARED_ROWS = 100
 
@@ -103,9 +103,7 @@ def _distinct_products(
     keys = space.keys(variables, left + right)
     if space.basis is Basis.CHEBYSHEV:  # T_a T_b depends on |a - b| too
         keys = keys * np.uint64(0x9E3779B97F4A7C15) + space.keys(variables, np.abs(left - right))
-    _, first, number = np.unique(keys, return_index=True, return_inverse=True)
-    by_appearance = np.argsort(first)
-    first, number = first[by_appearance], np.argsort(by_appearance)[number]
+    first, number = distinct(keys)
 
     patterns, start = [], 0
     for group, (rows, columns) in zip(groups, triangles, strict=True):

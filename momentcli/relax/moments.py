@@ -25,6 +25,16 @@ def random_keys(count: int, seed: int) -> Integers:
 _fixed_keys = lru_cache(maxsize=16)(random_keys)
 
 
+def distinct(keys: Integers) -> tuple[Integers, Integers]:
+    """Where each different key first appears, in that order, and each key's number among those."""
+    order = np.argsort(keys)  # numpy.unique would need a stable sort, which is several times slower
+    is_new = np.append(True, np.diff(keys[order]) != 0)[: len(keys)]
+    first = np.minimum.reduceat(order, np.flatnonzero(is_new))
+    by_appearance, numbers = np.argsort(first), np.empty(len(keys), np.intp)
+    numbers[order] = np.argsort(by_appearance)[np.cumsum(is_new) - 1]
+    return first[by_appearance], numbers
+
+
 @dataclass(frozen=True, eq=False)
 class Forms:
     """`count` linear forms in the moments: form `row[k]` has the term `value[k]` times the moment with `key[k]`."""
@@ -130,7 +140,7 @@ class MomentSpace:
         keys = self.keys(variables, exponents)
         is_in_ball = self.radius < np.inf and self.basis is Basis.MONOMIAL
         if is_in_ball or not self._is_within_unit_box:
-            first = np.unique(keys, return_index=True)[1]
+            first = distinct(keys)[0]
             with np.errstate(over="ignore", invalid="ignore"):
                 factors = self._reach[variables if variables.ndim == 1 else variables[first]] ** exponents[first]
                 sizes = factors.prod(axis=1)

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from momentcli.algebra.arrays import Floats, Integers, Mask, Sparse
+from momentcli.algebra.arrays import Floats, Integers, Mask, Sparse, swapped_order
 from momentcli.settings.budget import UNLIMITED, Budget
 
 QR_WORK = 4e8  # rows² × columns, past which the Gram matrix is factorised instead
@@ -36,8 +36,8 @@ def contradiction(matrix: Sparse, right_side: Floats, independent: Integers) -> 
     solution = np.zeros(matrix.shape[1])
     if len(independent):  # a square part of the rows that are kept, by partial pivoting
         factors, swaps, _ = scipy.linalg.lapack.dgetrf(kept.toarray().T, overwrite_a=1)
-        columns = scipy.linalg.lapack.dlaswp(np.arange(len(factors), dtype=float)[:, None], swaps)[: len(swaps), 0]
-        columns, square = columns.astype(int), (factors[: len(swaps)], np.arange(len(swaps), dtype=np.int32))
+        columns = swapped_order(swaps, len(factors))[: len(swaps)]
+        square = (factors[: len(swaps)], np.arange(len(swaps), dtype=np.int32))
         solution[columns] = scipy.linalg.lu_solve(square, right_side[independent], trans=1)
     misfit = right_side[others] - matrix[others] @ solution
     worst = others[np.argmax(np.abs(misfit))]

@@ -1,25 +1,52 @@
 """The nearest point in the cones. Near a solution a moment matrix has low rank, and few eigenvectors are needed."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg import lapack
 
-from momentcli.algebra.arrays import Floats
-from momentcli.backends.cones import Cones, Piece
+from momentcli.algebra.arrays import Floats, Integers
+from momentcli.backends.cones import Cones, Piece, join
+from momentcli.backends.kernels import compiled
 from momentcli.backends.threads import blas_threads, for_each
 
 LARGE = 32  # from this size on, a matrix is worth calls of its own
 FEW = 0.15  # up to this share of the eigenvectors, computing only those is quicker
+LARGEST_COMPILED = 700  # beyond this, LAPACK is quicker than the compiled kernel
 
 
 class Projection:
+    """It works on the matrices' lower triangles, row by row."""
+
     def __init__(self, cones: Cones) -> None:
+        self._cones = cones
+        rows = np.repeat(np.arange(cones.degree), np.repeat(cones.sizes, cones.sizes))
+        self.lower = np.flatnonzero(np.arange(len(rows)) <= cones.diagonal[rows])  # their places in a flat vector
         self._small = [piece for piece in cones.pieces if piece.size < LARGE]
         self._small_flops = sum(50.0 * (piece.entries.stop - piece.entries.start) * piece.size for piece in self._small)
         self._large = [stack for stack in cones.stacks if stack.size >= LARGE]
         self._ranks = [[stack.size // 2] * stack.count for stack in self._large]
 
-    def __call__(self, flat: Floats, dtype: type = float) -> Floats:
-        """Large matrices are decomposed in `dtype`. Whatever follows the cones in `flat` is left undefined."""
+    def __call__(self, triangles: Floats, rough: bool = False) -> Floats:
+        """A `rough` one may use single precision. Whatever follows the cones in `triangles` is left undefined."""
+        nearest = np.empty_like(triangles)
+        if not compiled or self._cones.sizes.max(initial=0) > LARGEST_COMPILED:
+            nearest[: len(self.lower)] = self._by_lapack(self.squares(triangles), np.float32 if rough else float)[self.lower]
+        elif not compiled.project(self._cones.for_kernels, triangles, nearest, rough):
+            raise np.linalg.LinAlgError("the eigenvalues did not converge")
+        return nearest
+
+    def squares(self, triangles: Floats) -> Floats:
+        """The flat vector of the symmetric matrices."""
+        return triangles[self._mirrored]
+
+    @cached_property
+    def _mirrored(self) -> Integers:
+        places = np.zeros(len(self._cones.pattern), int)
+        places[self.lower] = np.arange(len(self.lower))
+        return join((np.maximum(stack.of(places), stack.of(places).mT) for stack in self._cones.stacks), int)
+
+    def _by_lapack(self, flat: Floats, dtype: type) -> Floats:
         result = np.empty_like(flat)
 
         def project(piece: Piece) -> None:

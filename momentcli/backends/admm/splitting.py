@@ -1,7 +1,7 @@
 """Douglas-Rachford splitting, on one vector V = S - X / ρ whose positive and negative parts are the two sides.
 
 Each step projects V onto the cones, which gives S and X, and then fits moments y to S + X / ρ, less the cost.
-The equalities are rows whose cone is the single point b.
+Matrices are kept as their lower triangles. The equalities are rows whose cone is the single point b.
 """
 
 import numpy as np
@@ -28,8 +28,11 @@ class Splitting:
         self._sdp, self._cones, self._rows = sdp, cones, rows
         self._normal, self._project = NormalEquations(rows, budget), Projection(cones)
         self._transposed = sp.csr_array(rows.matrix.T)
-        self._equalities = slice(len(cones.pattern), None)
-        self._pattern = np.append(cones.pattern, cones.shift.shape[0] + np.arange(len(sdp.right_side)))
+        lower, equalities = self._project.lower, np.arange(len(sdp.right_side))
+        self._equalities = slice(len(lower), None)
+        self._pattern = np.append(cones.pattern[lower], cones.shift.shape[0] + equalities)
+        self._counts = np.full(len(self._pattern), 2.0)  # how many entries of the matrices each one stands for
+        self._counts[np.append(np.searchsorted(lower, cones.diagonal), len(lower) + equalities)] = 1.0
         self._penalty = FIRST_PENALTY * (float(np.linalg.norm(sdp.cost)) or 1.0)  # ρ
         self._point = np.zeros(len(self._pattern))  # V
         self._anderson = Anderson(len(self._point))
@@ -40,7 +43,7 @@ class Splitting:
 
     def step(self, rough: bool) -> None:
         """A `rough` step projects in single precision."""
-        self.slack = self._project(self._point, np.float32 if rough else float)
+        self.slack = self._project(self._point, rough)
         self.slack[self._equalities] = self._rows.equality_scales * self._sdp.right_side
         self.gram = self.slack - self._point
         # Solving for the change of y keeps the solve's own errors from accumulating.
@@ -53,8 +56,8 @@ class Splitting:
 
     def rebalance(self) -> None:
         """Change ρ so that both sides move about equally far, within limits set by their sizes."""
-        moved = [np.linalg.norm(now - then) for now, then in zip((self.slack, self.gram), self._earlier, strict=True)]
-        slack, gram = np.linalg.norm(self.slack[: self._equalities.start]), np.linalg.norm(self.gram)
+        moved = [self._norm(now - then) for now, then in zip((self.slack, self.gram), self._earlier, strict=True)]
+        slack, gram = self._norm(self.slack[: self._equalities.start]), self._norm(self.gram)
         self._earlier = self.slack, self.gram
         if not min(moved[0] + moved[1], slack + gram) > 0:
             return
@@ -83,7 +86,10 @@ class Splitting:
 
     def dual(self, factor: float = 1.0) -> Dual:
         scales = np.repeat(factor * self._penalty * self._rows.cone_scales, self._cones.sizes**2)
-        return Dual(factor * self.multipliers(), *self._cones.split(scales * self.gram[: len(scales)]))
+        return Dual(factor * self.multipliers(), *self._cones.split(scales * self._project.squares(self.gram)))
 
     def _gather(self, flat: Floats) -> Floats:
-        return np.bincount(self._pattern, flat, len(self._distinct))
+        return np.bincount(self._pattern, self._counts * flat, len(self._distinct))
+
+    def _norm(self, flat: Floats) -> float:
+        return np.sqrt(self._counts[: len(flat)] @ flat**2)

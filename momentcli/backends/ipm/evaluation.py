@@ -6,13 +6,14 @@ H = (g g') ∘ (V W V')², which is all matrix multiplication.
 """
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from momentcli.algebra.arrays import Floats, Integers
 from momentcli.backends.cones import Cones
 from momentcli.backends.ipm.products import BATCH_ENTRIES, FLOPS_PER_MOVE, row_chunks
 from momentcli.backends.ipm.scaling import Scaling
 from momentcli.backends.kernels import compiled
+from momentcli.algebra.arrays import swapped_order
 from momentcli.backends.threads import blas_threads, for_each
 from momentcli.relax.sdp import Sampling
 
@@ -22,25 +23,23 @@ ROWS_AT_ONCE = 96
 
 def chebyshev_values(angles: Floats, exponents: Integers, dtype: type = float) -> Floats:
     """T_exponent at the points cos(angles), a row for each point."""
-    values: Floats = np.ones((len(angles), len(exponents)), dtype)
     degrees = np.arange(exponents.max(initial=0) + 1)
-    for part in row_chunks(*values.shape):
-        for angle, exponent in zip(angles[part].T, exponents.T, strict=True):
-            values[part] *= np.cos(np.outer(angle, degrees)).astype(dtype)[:, exponent]
-    return values
+    tables = np.cos(degrees[:, None] * angles.T[:, None, :]).astype(dtype)
+    values: Floats = np.ones((len(exponents), len(angles)), dtype)
+    for part in row_chunks(len(values), 8 * len(angles)):
+        for table, exponent in zip(tables, exponents[part].T, strict=True):
+            values[part] *= table[exponent]
+    return values.T
 
 
 def unisolvent_angles(exponents: Integers) -> Floats:
-    """Approximate Fekete points: a greedy choice, from random candidates, of those that span the largest volume."""
+    """Discrete Leja points, which partial pivoting picks from random candidates (Bos et al., 2010)."""
     count, dimension = exponents.shape
     candidates = np.pi * np.random.default_rng(0).random((CANDIDATES_PER_POINT * count + 50, dimension))
     values = chebyshev_values(candidates, exponents, np.float32)
-    values *= np.sqrt(2.0 ** np.count_nonzero(exponents, axis=1))  # orthonormal for the candidates' distribution
-    with blas_threads(len(candidates) ** 2 * count):
-        kernel = blas.ssyrk(1.0, values.T, trans=1, lower=1)
-        del values
-        pivots = lapack.spstrf(kernel, lower=1, overwrite_a=1)[1]
-    return candidates[pivots[:count] - 1]
+    with blas_threads(len(candidates) * count**2):
+        swaps = lapack.sgetrf(values, overwrite_a=1)[1]
+    return candidates[swapped_order(swaps, len(candidates))[:count]]
 
 
 class Evaluation:
@@ -51,7 +50,7 @@ class Evaluation:
         self._cones = cones.of_block[list(sampling.blocks)]
         # Since g enters squared kernels as g g', |g|^(1/2) is folded into the rows of V, and only its sign is left.
         weights = np.array([vandermonde @ weights for weights in sampling.weights])
-        self._all_bases = chebyshev_values(angles, np.vstack(sampling.bases))
+        self._all_bases = np.ascontiguousarray(chebyshev_values(angles, np.vstack(sampling.bases)))
         self._bases = np.hsplit(self._all_bases, np.cumsum(cones.sizes[self._cones])[:-1])
         for basis, weight in zip(self._bases, weights, strict=True):
             basis *= np.sqrt(np.abs(weight))[:, None]

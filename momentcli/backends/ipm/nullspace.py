@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack, solve_triangular
 
-from momentcli.algebra.arrays import Floats, Integers
+from momentcli.algebra.arrays import Floats, Integers, swapped_order
 from momentcli.backends.kernels import compiled
 from momentcli.backends.sparse.dense import times
 from momentcli.backends.threads import blas_threads, for_each
@@ -115,6 +115,5 @@ def _from_rows(equalities: Floats, rows: Integers, sizes: Floats) -> NullSpace |
                 continue
             square = np.asfortranarray(factors[:count])
             solved = blas.dtrsm(-1.0, square, factors[count:], side=1, lower=1, diag=1).T
-        order = lapack.dlaswp(np.arange(unknowns, dtype=float)[:, None], swaps)[:, 0].astype(int)
-        return NullSpace(np.roll(order, -count), solved, square, rows, sizes[rows])
+        return NullSpace(np.roll(swapped_order(swaps, unknowns), -count), solved, square, rows, sizes[rows])
     return None

@@ -134,6 +134,7 @@ template <class From, class To> void copy(Matrix<From> from, Matrix<To> to) {
 
 // Copies the lower triangle to the upper one.
 template <class T> void mirror(Matrix<T> matrix) {
-    for (long i = 0; i < matrix.rows; i++)
-        for (long j = i + 1; j < matrix.rows; j++) matrix.row(i)[j] = matrix.row(j)[i];
+    for (long first = 0; first < matrix.rows; first += 64)
+        for (long i = 0, last = std::min(first + 64, matrix.rows); i < last; i++)
+            for (long j = std::max(first, i + 1); j < last; j++) matrix.row(i)[j] = matrix.row(j)[i];
 }

@@ -136,9 +136,10 @@ private:
     // How many of the shifts first, first + step, ... leave the matrix definite when they are taken off its diagonal.
     int definite_shifts(double first, double step) const {
         int count = 0;
-        Vector<T> shifts[SHIFTS / L] = {}, pivots[SHIFTS / L], least[SHIFTS / L];
-        for (int s = 0; s < SHIFTS; s++) shifts[s / L][s % L] = first + s * step;
-        for (int v = 0; v < SHIFTS / L; v++) least[v] = pivots[v] = diagonal[0] - shifts[v];
+        T values[SHIFTS];
+        Vector<T> shifts[SHIFTS / L], pivots[SHIFTS / L], least[SHIFTS / L];
+        for (int s = 0; s < SHIFTS; s++) values[s] = first + s * step;
+        for (int v = 0; v < SHIFTS / L; v++) shifts[v] = load(values + v * L), least[v] = pivots[v] = diagonal[0] - shifts[v];
         for (long i = 1; i < n; i++)
             for (int v = 0; v < SHIFTS / L; v++) {
                 pivots[v] = diagonal[i] - shifts[v] - beside[i - 1] * beside[i - 1] / pivots[v];

@@ -5,6 +5,7 @@
 #include <tuple>
 
 #include "householder.hpp"
+#include "projection.hpp"
 #include "schur.hpp"
 
 namespace {
@@ -121,6 +122,7 @@ PyMethodDef methods[] = {
     method<sandwich_row<double>, sandwich_row<float>>("sandwich_row"),
     method<add_congruence<double>, add_congruence<float>>("add_congruence"),
     method<reduce<double>, reduce<float>>("reduce"),
+    method<project>("project"),
     method<times_root>("times_root"),
     {},
 };
