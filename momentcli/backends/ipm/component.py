@@ -11,11 +11,12 @@ from momentcli.backends.ipm.evaluation import Evaluation, chebyshev_values, unis
 from momentcli.backends.ipm.factors import Factor, by_cholesky, by_deflation, by_single_precision
 from momentcli.backends.ipm.large_blocks import LargeBlock
 from momentcli.backends.ipm.nullspace import NullSpace
-from momentcli.backends.ipm.products import FLOPS_PER_MOVE
+from momentcli.backends.ipm.products import FLOPS_PER_MOVE, row_chunks
 from momentcli.backends.ipm.roots import CompiledRoot, Root, root_of
 from momentcli.backends.ipm.scaling import Scaling
 from momentcli.backends.ipm.small_blocks import CALL_FLOPS, DenseCones, SmallBlocks, batches, dense_flops, is_small
 from momentcli.backends.ipm.structure import TINY, Part
+from momentcli.backends.ipm.triangular import StagedNullSpace
 from momentcli.backends.sparse.dense import times
 from momentcli.backends.sparse.qr import triangular_factor
 from momentcli.settings.budget import Budget
@@ -44,14 +45,15 @@ class Component:
         self._cones, self._part, self._budget = cones, part, budget
         self.columns, self.equalities = part.columns, part.equalities
         self._vandermonde: Floats | None = None
+        self._matrix: Floats = np.zeros(0)
         rows = equalities[part.equalities][:, part.columns]
         if part.sampling:
             self._angles = unisolvent_angles(part.sampling.exponents)
             self._vandermonde = chebyshev_values(self._angles, part.sampling.exponents)
             self._vandermonde /= np.sqrt(len(self.columns))
-        space = None
+        space: NullSpace | StagedNullSpace | None = None if part.sampling else StagedNullSpace.of(rows)
         uncovered = len(np.unique(cones.supports[part.cones].indices)) < len(part.columns)
-        if uncovered or len(part.equalities) > MANY_EQUALITIES * len(part.columns) or len(part.columns) <= TINY:
+        if not space and (uncovered or own > MANY_EQUALITIES * count or count <= TINY):
             dense = rows.toarray() if self._vandermonde is None else rows @ self._vandermonde.T
             space = NullSpace.of(dense)
         if space is None:  # the equalities are left to the regularised linking system
@@ -125,15 +127,25 @@ class Component:
             self.factor = by_deflation(self._assemble(scaling), partial(self._times_root, scaling), self._deflatable)
 
     def _assemble(self, scaling: Scaling) -> Floats:
-        matrix: Floats = np.zeros((len(self.columns), len(self.columns)), self._dtype)
+        matrix = self._cleared()
         for term in self._terms:
             term.add_to(matrix, scaling)
             self._budget.check("assembling")
         self._budget.check(
             "factorising",
-            ahead=(4 * self._space.solved.size * len(matrix) + self.dimension**3 / 3) / SLOW_FLOPS_PER_SECOND,
+            ahead=(self._space.flops + self.dimension**3 / 3) / SLOW_FLOPS_PER_SECOND,
         )
         return self._space.reduce(matrix)
+
+    def _cleared(self) -> Floats:
+        """H's lower triangle, as zeros. Its memory is used again, since fresh pages take longer than the assembly."""
+        if self._matrix.dtype != self._dtype or not self._matrix.size:
+            self._matrix = np.zeros(0)  # frees it first
+            self._matrix = np.zeros((len(self.columns), len(self.columns)), self._dtype)
+            return self._matrix
+        for part in row_chunks(*self._matrix.shape):
+            self._matrix[part, : part.stop + 256] = 0.0
+        return self._matrix
 
     def _times_root(self, scaling: Scaling, directions: Floats) -> Floats:
         """B times a matrix, where B'B = Z'HZ."""

@@ -41,7 +41,7 @@ class LargeBlock:
         direct = sandwich_flops(size, len(support), entries)
         shifted = sandwich_flops(size, len(used), distinct.nnz) + shifting_flops(len(used), len(support), shift.nnz)
         self._is_direct = len(used) > len(columns) or direct <= shifted
-        if len(support) and len(support) >= DENSE_SUPPORT * (support[-1] - support[0]):
+        if not compiled and len(support) and len(support) >= DENSE_SUPPORT * (support[-1] - support[0]):
             support = np.arange(support[0], support[-1] + 1)
         shift, distinct = shift.T.tocsr()[support].astype(dtype, copy=False), distinct.astype(dtype, copy=False)
         self._support, self._count = support, len(used)

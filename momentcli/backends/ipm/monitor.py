@@ -20,6 +20,7 @@ class Optimality:
     iterate: Iterate
     accuracy: Accuracy
     error: float  # the largest of the relative gap and residuals
+    complementarity: float  # the part of it that following the path removes
     dual_ray_error: float
     primal_ray_error: float
 
@@ -58,6 +59,8 @@ class Monitor:
     @property
     def has_stalled(self) -> bool:
         """While the iterates grow to the size of the solution, μ falls and the error need not."""
+        if self._idle and self.latest.complementarity < self._closest.error / 10 < self._embedding.reach.near / 1000:
+            return True  # what is left of the error is rounding, which a smaller μ only makes worse
         if self._idle < PATIENCE:
             return False
         reach = self._embedding.reach
@@ -119,6 +122,7 @@ class Monitor:
             iterate,
             accuracy,
             error=error if math.isfinite(error) else math.inf,
+            complementarity=complementarity,
             dual_ray_error=dual_defect / dual_value if leaning and dual_value > 0 else math.inf,
             primal_ray_error=primal_defect / -cost if leaning and cost < 0 else math.inf,
         )

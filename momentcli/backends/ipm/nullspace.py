@@ -33,9 +33,9 @@ class NullSpace:
         return NullSpace(np.arange(unknowns), np.zeros((0, unknowns)), np.zeros((0, 0)), np.zeros(0, int), np.zeros(0))
 
     @staticmethod
-    def of(equalities: Floats) -> NullSpace | None:
-        """None if the equalities are nearly but not quite dependent."""
-        sizes = np.abs(equalities).max(axis=1, initial=0.0)
+    def of(equalities: Floats, sizes: Floats | None = None) -> NullSpace | None:
+        """None if the equalities are nearly but not quite dependent, as measured against the rows' `sizes`."""
+        sizes = np.abs(equalities).max(axis=1, initial=0.0) if sizes is None else sizes
         space = _from_rows(equalities, np.flatnonzero(sizes), sizes)
         if space is None or len(space.rows) == len(equalities):
             return space
@@ -46,6 +46,11 @@ class NullSpace:
     @property
     def dimension(self) -> int:
         return self.solved.shape[1]
+
+    @property
+    def flops(self) -> float:
+        """Of `reduce`, at most."""
+        return 4.0 * self.solved.size * len(self.order)
 
     def expand(self, free: Floats) -> Floats:
         return np.concatenate([free, times(self.solved, free)]) if len(self.solved) else free

@@ -12,6 +12,7 @@ AT_ONCE = 12_000  # up to this size, one call to LAPACK is over in seconds, and 
 SLOW_FLOPS_PER_SECOND = 1e10
 PANEL = 512
 SHARED_ENTRIES = 20_000  # a smaller matrix is multiplied on one thread
+SHARED_ROWS = 600  # the same for a triangular solve
 
 
 def times(matrix: Floats, factor: Floats) -> Floats:
@@ -31,6 +32,9 @@ def solve_upper(upper: Floats, right_side: Floats, transposed: bool) -> Floats:
     if not right_side.size:
         return right_side
     trsv, trsm = (blas.dtrsv, blas.dtrsm) if upper.dtype == float else (blas.strsv, blas.strsm)
+    if right_side.ndim == 1 and compiled and len(upper) >= SHARED_ROWS:
+        compiled.solve_vector(upper.T, solution := right_side.astype(upper.dtype), not transposed)
+        return solution.astype(float, copy=False)
     if right_side.ndim == 1:
         return trsv(upper, right_side, trans=transposed).astype(float, copy=False)
     if not compiled:

@@ -36,6 +36,26 @@ template <class T> void solve_lower(Matrix<T> l, Matrix<double> b, Matrix<double
     });
 }
 
+// Overwrites x with L⁻¹x, or with L'⁻¹x if `transposed`.
+template <class T> void solve_vector(Matrix<T> l, Span<T> x, bool transposed) {
+    constexpr long BAND = 128;
+    long n = l.rows, bands = pieces(n, BAND);
+    require(l.columns == n && x.size == n && l.has_whole_rows());
+    Scratch<T> sums(n);
+    for (long band = 0; band < bands; band++) {
+        long top = BAND * (transposed ? bands - 1 - band : band), end = std::min(n, top + BAND);
+        auto rows = l.block(top, 0, BAND, top);
+        if (transposed) {
+            for (long i = end - 1; i >= top; i--) add_multiple(-(x[i] /= l(i, i)), l.row(i) + top, &x[top], i - top);
+            multiply_vector<T>(rows.transposed(), {&x[top], end - top}, {sums.data, top});
+            add_multiple(T(-1), sums.data, x.data, top);
+        } else {
+            multiply_vector<T>(rows, {x.data, top}, {sums.data, end - top});
+            for (long i = top; i < end; i++) x[i] = (x[i] - sums[i - top] - dot(l.row(i) + top, &x[top], i - top)) / l(i, i);
+        }
+    }
+}
+
 template <class T> bool small_cholesky(Matrix<T> h) {
     for (long j = 0; j < h.rows; j++) {
         T pivot = h.row(j)[j] - dot(h.row(j), h.row(j), j);

@@ -4,6 +4,7 @@
 
 #include <tuple>
 
+#include "congruence.hpp"
 #include "householder.hpp"
 #include "projection.hpp"
 #include "schur.hpp"
@@ -105,9 +106,10 @@ void set_threads(long count) { Pool::threads = count; }
 PyMethodDef methods[] = {
     method<set_threads>("set_threads"),
     method<multiply<double>, multiply<float>>("multiply"),
-    method<multiply_vector>("multiply_vector"),
+    method<multiply_vector<double>>("multiply_vector"),
     method<cholesky<double>, cholesky<float>>("cholesky"),
     method<solve_lower<double>, solve_lower<float>>("solve_lower"),
+    method<solve_vector<double>, solve_vector<float>>("solve_vector"),
     method<stacked_qr>("stacked_qr"),
     method<reflect>("reflect"),
     method<apply>("apply"),
@@ -122,6 +124,7 @@ PyMethodDef methods[] = {
     method<sandwich_row<double>, sandwich_row<float>>("sandwich_row"),
     method<add_congruence<double>, add_congruence<float>>("add_congruence"),
     method<reduce<double>, reduce<float>>("reduce"),
+    method<reduce_sparsely<double>, reduce_sparsely<float>>("reduce_sparsely"),
     method<project>("project"),
     method<times_root>("times_root"),
     {},

@@ -109,7 +109,7 @@ void multiply(T factor, Matrix<T> a, Matrix<T> b, Matrix<T> c, bool adds = false
 }
 
 // y = a x. Reading a is what takes the time, so each task has a fixed share of it.
-inline void multiply_vector(Matrix<double> a, Span<double> x, Span<double> y) {
+template <class T> void multiply_vector(Matrix<T> a, Span<T> x, Span<T> y) {
     require(a.rows == y.size && a.columns == x.size && (a.has_whole_rows() || a.transposed().has_whole_rows()));
     constexpr long SHARES = 4;
     double flops = 4.0 * a.rows * a.columns;
@@ -120,17 +120,17 @@ inline void multiply_vector(Matrix<double> a, Span<double> x, Span<double> y) {
         });
         return;
     }
-    Scratch<double> sums(SHARES * y.size);
+    Scratch<T> sums(SHARES * y.size);
     for_each(SHARES, flops, [&](long share) {
-        double *__restrict sum = &sums[share * y.size];
-        std::fill_n(sum, y.size, 0.0);
+        T *__restrict sum = &sums[share * y.size];
+        std::fill_n(sum, y.size, T(0));
         long j = x.size * share / SHARES, last = x.size * (share + 1) / SHARES;
         for (; j + 4 <= last; j += 4) {
-            const double *p = &a(0, j), *q = &a(0, j + 1), *r = &a(0, j + 2), *s = &a(0, j + 3);
+            const T *p = &a(0, j), *q = &a(0, j + 1), *r = &a(0, j + 2), *s = &a(0, j + 3);
             for (long i = 0; i < y.size; i++) sum[i] += x[j] * p[i] + x[j + 1] * q[i] + x[j + 2] * r[i] + x[j + 3] * s[i];
         }
         for (; j < last; j++) add_multiple(x[j], &a(0, j), sum, y.size);
     });
     std::copy_n(sums.data, y.size, y.data);
-    for (long share = 1; share < SHARES; share++) add_multiple(1.0, &sums[share * y.size], y.data, y.size);
+    for (long share = 1; share < SHARES; share++) add_multiple(T(1), &sums[share * y.size], y.data, y.size);
 }

@@ -94,38 +94,6 @@ void add_products(Matrix<T> target, Matrix<T> w, Sparse<T> generators, Span<long
 // The length of a row of W P W, as `traces` must count it.
 template <class T> long sandwich_row(Matrix<T> w) { return rounded_up(w.rows, STRIP<T>); }
 
-// target[places, places] += G P G', in the lower triangle, from P's lower triangle. A vector holds several rows of G P.
-template <class T> void add_congruence(Matrix<T> target, Matrix<T> p, Sparse<T> g, Span<long> places) {
-    constexpr long W = STRIP<T>, L = LANES<T>;
-    long n = p.rows, count = pieces(g.rows(), W);
-    require(p.columns == n && p.has_whole_rows() && target.has_whole_rows() && places.size == g.rows());
-    for_each(pieces(n, 48), 10.0 * n * n, [&](long number) {
-        long i = number * 48, past = std::min(n, i + 48);
-        mirror(p.block(i, i, 48, 48)), copy(p.block(past, i, n, 48).transposed(), p.block(i, past, 48, n));
-    });
-    for_each(count, 10.0 * g.rows() * (g.values.size + g.rows()), [&](long number) {
-        long first = (count - 1 - number) * W, last = std::min(g.rows(), first + W);
-        Scratch<T> room((2 * n + last) * W);
-        Matrix<T> half{room.data, last - first, n, n};
-        T *strip = room.data + n * W, *sums = strip + n * W;
-        std::fill_n(half.data, n * W, T(0));
-        for (long a = first; a < last; a++)
-            for (int e = g.starts[a]; e < g.starts[a + 1]; e++) add_multiple(g.values[e], p.row(g.columns[e]), half.row(a - first), n);
-        pack(half.transposed(), strip);
-        for (long b = 0; b < last; b++) {
-            Vector<T> sum[3] = {};
-            for (int e = g.starts[b]; e < g.starts[b + 1]; e++)
-                for (int v = 0; v < 3; v++) sum[v] += g.values[e] * load(strip + g.columns[e] * W + v * L);
-            for (int v = 0; v < 3; v++) store(sums + b * W + v * L, sum[v]);
-        }
-        for (long from = 0; from < last; from += 128)
-            for (long a = first; a < last; a++) {
-                T *row = target.row(places[a]);
-                for (long b = from; b < std::min(from + 128, a + 1); b++) row[places[b]] += sums[b * W + a - first];
-            }
-    });
-}
-
 // As in ipm/roots.py: a row of `products` gets the triangles of T (A y) T', for that row y of `moments`.
 inline void times_root(Cones cones, Span<double> transforms, Span<long> members, Matrix<double> moments, Matrix<double> products) {
     long entries = 0, largest = 0;
@@ -147,16 +115,4 @@ inline void times_root(Cones cones, Span<double> transforms, Span<long> members,
             }
         }
     });
-}
-
-// As in ipm/nullspace.py: H_11 + F'C + C'F with C = H_21 + L F. H holds L, and is spoilt.
-template <class T> void reduce(Matrix<T> h, Matrix<T> f, Matrix<T> reduced) {
-    long free = f.columns, count = f.rows;
-    require(h.rows == free + count && h.columns == h.rows && h.has_whole_rows() && reduced.rows == free);
-    auto cross = h.block(free, 0, count, free), l = h.block(free, free, count, count);
-    for (long i = 0; i < count; i++) std::fill(l.row(i) + i + 1, l.row(i) + std::min(count, i + BLOCK_ROWS), T(0));
-    for (long i = 0; i < free; i++) std::copy_n(h.row(i), i + 1, reduced.row(i));
-    multiply(T(1), l, f, cross, true, false, true);
-    multiply(T(1), f.transposed(), cross, reduced, true, true);
-    multiply(T(1), cross.transposed(), f, reduced, true, true);
 }
