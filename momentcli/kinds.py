@@ -33,7 +33,7 @@ def _dynamic(keys: str) -> Row:
         "problem.sections.dynamic_kinds.read_dynamic",
         f"{_MOTION} {keys} initial {_OBJECTIVE}",
         "measure.dynamic.formulate_dynamic",
-        "strategy.dynamic.trajectories.TrajectoryStrategy",
+        "strategy.dynamic.simulated.dynamic_strategy",
         "report.plot.trajectory.trajectory_panel",
         "report.answer.print_motion",
         has_paths=True,

@@ -71,6 +71,16 @@ def whole(side: Range) -> Range:
     )
 
 
+def on_grid(side: Range, unit: fmpq, spare: int = 0) -> Range:
+    """A finite range, rounded outwards to multiples of `unit`, and then widened by `spare` more at each end."""
+    lower, upper = side.ends()
+    return Range(((lower / unit).floor() - spare) * unit, ((upper / unit).ceil() + spare) * unit)
+
+
+def is_empty(box: Box) -> bool:
+    return any(side.is_empty for side in box.values())
+
+
 def term_range(monomial: Monomial, coefficient: fmpq, box: Box) -> Range:
     result = point(coefficient)
     for variable, exponent in powers(monomial):

@@ -39,7 +39,7 @@ def outer_region(problem: DynamicProblem, partition: Partition, relaxation: Rela
     magnitudes = sdp.envelope.magnitudes(0.0) if sdp.envelope else np.full(sdp.moment_count, np.inf)
     correction = float(residual.worst @ np.where(np.isfinite(magnitudes), magnitudes, PRESUMED_MAGNITUDE))
 
-    whole = {state: problem.variables[state].range for state in problem.states}
+    whole = problem.box
     starting = [(k, each) for k, each in enumerate(partition.elements) if each.side(problem.time).contains(0)]
     slack, pieces, volumes = MESH_SLACK if lp.is_meshed else SLACK, [], []
     for k, element in starting:

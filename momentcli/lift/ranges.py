@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 from flint import fmpq
 
-from momentcli.algebra.functions import HUGE, Definition, Function
-from momentcli.algebra.intervals import EMPTY, Box, hull, point
-from momentcli.algebra.polynomial import exact
+from momentcli.algebra.functions import HUGE, Definition, Function, used_symbols
+from momentcli.algebra.intervals import EMPTY, Box, hull, is_empty, point, polynomial_range
+from momentcli.algebra.polynomial import Polynomial, exact
 from momentcli.algebra.propagation import constrained_range
 from momentcli.algebra.sets import Constraints, Range, sides
 from momentcli.problem.model import Problem
@@ -47,6 +47,12 @@ def with_symbols(
         side = _true_range(definition, side) if is_rounded else definition.range(side)
         extended[symbol] = side & box.get(symbol, side)
     return extended
+
+
+def range_on(p: Polynomial, definitions: Mapping[int, Definition], box: Box) -> Range:
+    """Of an expression with symbols. Nothing is claimed of one that is defined nowhere in the box."""
+    extended = with_symbols(used_symbols(definitions, [p]), box, Constraints())
+    return Range() if is_empty(extended) else polynomial_range(p, extended)
 
 
 def _true_range(f: Definition, side: Range) -> Range:

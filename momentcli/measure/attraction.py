@@ -12,4 +12,4 @@ from momentcli.problem.model import DynamicProblem
 
 def formulate_attraction(problem: DynamicProblem, partition: Partition) -> MeasureLP:
     lp = replace(formulate_trajectories(problem, partition), constraints=())  # the initial mass is what is sought
-    return dominated(lp, INITIAL, {state: problem.variables[state].range for state in problem.states})
+    return dominated(lp, INITIAL, problem.box)

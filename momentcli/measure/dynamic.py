@@ -10,6 +10,7 @@ from momentcli.measure.partition import Partition
 from momentcli.measure.peak import stopped_at_will
 from momentcli.measure.supports import uses_time
 from momentcli.problem.model import DynamicProblem, Goal
+from momentcli.problem.parts import polynomials_in
 
 MANY_STATES = 6  # with fewer, dense test functions are affordable, and far stronger
 
@@ -17,7 +18,7 @@ MANY_STATES = 6  # with fewer, dense test functions are affordable, and far stro
 def formulate_dynamic(problem: DynamicProblem, partition: Partition) -> MeasureLP:
     if problem.goal is Goal.AVERAGE and uses_time(problem):
         raise MomentError("A long-time average cannot depend on t; model a periodic input with two more states.")
-    lp = formulate_trajectories(stopped_at_will(problem) if problem.goal is Goal.PEAK else problem, partition)
+    lp = formulate_trajectories(stopped_at_will(problem), partition)
     return replace(lp, couplings=_couplings(problem))
 
 
@@ -29,8 +30,7 @@ def _couplings(problem: DynamicProblem) -> tuple[frozenset[int], ...]:
     if problem.state_count < MANY_STATES or problem.is_discrete:  # v∘F mixes the groups
         return ()
     drivers = [{v} | problem.variables_in(*(cell.dynamics[v] for cell in problem.cells)) for v in problem.states]
-    functionals = [problem.objective, *(each.functional for each in problem.integral_constraints)]
-    terms = [Polynomial({m: c}) for f in functionals for p in (f.running, f.terminal) for m, c in p.terms.items()]
+    terms = [Polynomial({m: c}) for p in polynomials_in(problem.functionals) for m, c in p.terms.items()]
     sets = problem.path & problem.final.constraints & problem.initial.constraints
     groups = drivers + [problem.variables_in(p) for p in (*terms, *sets.polynomials())]
     groups += [{v for v in problem.states if u in drivers[v]} for u in problem.controls]

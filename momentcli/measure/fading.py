@@ -5,6 +5,7 @@ from dataclasses import replace
 from flint import fmpq
 
 from momentcli.algebra.polynomial import ONE
+from momentcli.measure.liouville import occupations
 from momentcli.measure.lp import Measure, MeasureLP, unit_integral
 from momentcli.measure.supports import FINAL, INITIAL
 from momentcli.problem.model import Family, FamilyTerm, Integrals
@@ -17,15 +18,15 @@ def with_fading_past(lp: MeasureLP, rate: fmpq) -> MeasureLP:
     For a map the weight is (1 - rate)^s, so the rate is at most 1.
     """
     rate = min(rate, fmpq(1)) if any(term.image for term in lp.families[0].terms) else rate
-    constraints = unit_integral(measure.name for measure in stops(lp)), *lp.constraints[1:]
+    constraints = unit_integral(measure.name for measure in lp.parts(FINAL)), *lp.constraints[1:]
     note = f"Let the past fade at the rate {rate}, which bounds the masses."
-    return replace(_weighted(lp, rate), constraints=constraints).noting(note)
+    return replace(_weighted(lp, rate), constraints=constraints, fading=rate).noting(note)
 
 
 def with_discount(lp: MeasureLP, rate: fmpq, least: fmpq) -> MeasureLP:
     """Weigh the time t by exp(-rate t). That lowers ∫l dt + h if l >= 0, and if h is counted from its `least` value."""
     integrands = dict(lp.objective.integrands)
-    integrands |= {m.name: integrands[m.name] - least for m in stops(lp) if m.name in integrands}
+    integrands |= {m.name: integrands[m.name] - least for m in lp.parts(FINAL) if m.name in integrands}
     note = f"Discounted the cost at the rate {rate}, which bounds the masses."
     return replace(_weighted(lp, -rate), objective=Integrals(integrands, lp.objective.constant + least)).noting(note)
 
@@ -35,18 +36,12 @@ def fading_rate(presolved: MeasureLP) -> fmpq:
     return 1 / min(measure.weight for measure in presolved.measures if measure.name not in (INITIAL, FINAL))
 
 
-def stops(lp: MeasureLP) -> list[Measure]:
-    return [measure for measure in lp.measures if FINAL in (measure.name, measure.part_of)]
-
-
 def _weighted(lp: MeasureLP, growth: fmpq) -> MeasureLP:
+    """With L + growth in place of L."""
     families: list[Family] = []
     cells: list[Measure] = []
     for family in lp.families:
-        if lp.is_meshed:
-            own = list(dict.fromkeys(term.measure for term in family.terms if term.derivative))
-        else:
-            own = [measure.name for measure in lp.measures if measure.name not in (INITIAL, FINAL)]
+        own = occupations(family) if lp.is_meshed else [m.name for m in lp.measures if m.name not in (INITIAL, FINAL)]
         families.append(replace(family, terms=(*family.terms, *(FamilyTerm(name, ONE * growth) for name in own))))
         cells += (lp.measure(name).with_mass_at_most(1 / abs(growth)) for name in own)
     return replace(lp.with_measures(*cells), families=tuple(families))

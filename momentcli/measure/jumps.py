@@ -12,13 +12,14 @@ from itertools import takewhile
 from flint import fmpq
 
 from momentcli.algebra.functions import used_symbols
-from momentcli.algebra.intervals import Box, add, hull, point, polynomial_range, whole
+from momentcli.algebra.intervals import Box, add, hull, is_empty, on_grid, point, polynomial_range, whole
 from momentcli.algebra.polynomial import Polynomial, power_of_two
 from momentcli.algebra.propagation import implied_box
 from momentcli.algebra.sets import Constraints, Range, sides
 from momentcli.lift.models import model_of
 from momentcli.lift.ranges import declared_box, with_symbols
 from momentcli.measure.partition import Element, Partition
+from momentcli.measure.peak import stopped_at_will
 from momentcli.problem.model import Cell, Domain, DynamicProblem, Endpoint, Goal, HorizonType
 from momentcli.settings.budget import UNLIMITED, Budget
 
@@ -50,13 +51,15 @@ def by_steps(problem: DynamicProblem, partition: Partition) -> Partition:
     """An element for each step of a horizon with a length, unless the partition has a map's elements already."""
     if problem.states[0] in partition.elements[0].box:
         return partition
-    box, length = {v: problem.variables[v].range for v in problem.states}, problem.horizon.length
+    box, length = problem.box, problem.horizon.length
     if length is None:
         return Partition((Element(box),))
     return Partition(tuple(Element(box | {problem.time: point(fmpq(k))}) for k in range(int(length) + 1)))
 
 
 class Jumps:
+    """The graph of the steps between elements."""
+
     def __init__(self, problem: DynamicProblem, elements: Sequence[Element], budget: Budget = UNLIMITED) -> None:
         self._problem, self._elements, self._budget = problem, list(elements), budget
         self._at_step: dict[fmpq | None, list[int]] = defaultdict(list)
@@ -130,19 +133,18 @@ class Jumps:
         """The box of an element's starts or stops, if it has any."""
         problem, element = self._problem, self._elements[number]
         box = {v: side & element.side(v) & end.ranges.get(v, side) for v, side in declared_box(problem).items()}
-        on_states = problem.path.within(problem.symbols_of([*problem.states, problem.time]))
-        found = self._implied(end.constraints & on_states, box)
+        found = self._implied(end.constraints & problem.path_on_states, box)
         return [] if found is None else [tuple(found[v] for v in problem.states)]
 
     def _implied(self, constraints: Constraints, box: Box, *others: Polynomial) -> Box | None:
         """With ranges for the symbols of the constraints, and of other expressions that must be defined."""
-        if _is_empty(box):
+        if is_empty(box):
             return None
         defined = used_symbols(self._problem.defined, [*constraints.polynomials(), *others])
         for _ in range(1 + bool(defined and constraints)):
-            if _is_empty(box := with_symbols(defined, box, constraints)):
+            if is_empty(box := with_symbols(defined, box, constraints)):
                 return None
-            if _is_empty(box := implied_box(constraints, box, self._integers)):
+            if is_empty(box := implied_box(constraints, box, self._integers)):
                 return None
         return box
 
@@ -200,7 +202,7 @@ class Jumps:
 
         def part(u: int, side: Range) -> Box | None:
             found = with_symbols(defined, {**box, u: side}, Constraints())
-            is_lost = _is_empty(found) or not _meet(tuple(polynomial_range(p, found) for p in cell.dynamics), goal)
+            is_lost = is_empty(found) or not _meet(tuple(polynomial_range(p, found) for p in cell.dynamics), goal)
             self._budget.spend(IMAGE_WORK)
             return None if is_lost else found
 
@@ -213,6 +215,7 @@ class Jumps:
         return box
 
     def _rounded(self, state: int, side: Range, old: Range, is_early: bool) -> Range:
+        """A state's new range, widened to short numbers. The old one if it has run away."""
         if not side.is_finite:
             return old
         lower, upper = side.ends()
@@ -221,16 +224,16 @@ class Jumps:
         if not old.is_finite and upper - lower > RUNAWAY * self._sizes[state]:
             return old
         if state in self._integers:
-            return found if not (found := whole(side)).is_empty else old
+            return old if whole(side).is_empty else whole(side)
         if lower == upper and lower.p.bit_length() + lower.q.bit_length() <= SHORT_BITS:
             return side
         unit = power_of_two(max((upper - lower) / GRID, THINNEST * max(self._sizes[state], -lower, upper)))
-        return Range((lower / unit).floor() * unit, (upper / unit).ceil() * unit) & old
+        return on_grid(side, unit) & old
 
 
 def narrowed(problem: DynamicProblem, partition: Partition, budget: Budget) -> Partition:
     """If that leaves nothing, the partition stays, and a relaxation is to show that there is no trajectory."""
-    kept = tuple(filter(None, Jumps(problem, partition.elements, budget).narrowed()))
+    kept = tuple(filter(None, Jumps(stopped_at_will(problem), partition.elements, budget).narrowed()))
     return replace(partition, elements=kept or partition.elements)
 
 
@@ -242,7 +245,3 @@ def _step(problem: DynamicProblem, element: Element) -> fmpq | None:
 def _meet(a: Sides, b: Sides) -> Sides | None:
     both = tuple(x & y for x, y in zip(a, b, strict=True))
     return None if any(side.is_empty for side in both) else both
-
-
-def _is_empty(box: Box) -> bool:
-    return any(side.is_empty for side in box.values())

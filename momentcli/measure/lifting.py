@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from flint import fmpq
 
 from momentcli.algebra.functions import Definition, Function, used_symbols
-from momentcli.algebra.intervals import NONNEGATIVE, NONPOSITIVE, Box, point, polynomial_range
+from momentcli.algebra.intervals import NONNEGATIVE, NONPOSITIVE, Box, is_empty, point, polynomial_range
 from momentcli.algebra.polynomial import ONE, ZERO, Polynomial, PolynomialMatrix, nearest_float
 from momentcli.algebra.propagation import constrained_range, implied_box
 from momentcli.algebra.sets import Constraints, Range
@@ -88,6 +88,7 @@ def lifted(lp: MeasureLP, order: int | None) -> MeasureLP:
 
 
 def _pieces(lp: MeasureLP, measure: Measure, order: int | None) -> Iterator[_Piece]:
+    """The parts of a measure between its kinks. Each other symbol is a variable of a part, or is to be fitted."""
     terms = lp.terms(measure.name)
     integrands = [*lp.integrands(measure.name), *(p for t in terms for p in (t.coefficient, *t.image.values()))]
     if not (used := used_symbols(lp.definitions, [*integrands, *measure.support.polynomials()])):
@@ -100,12 +101,11 @@ def _pieces(lp: MeasureLP, measure: Measure, order: int | None) -> Iterator[_Pie
     for where, kinks in _sides_of_kinks(support, used, with_symbols(used, measure.box, support)):
         left = {k: each.with_argument(each.argument.substitute(kinks)) for k, each in used.items() if k not in kinks}
         box = with_symbols(left, measure.box, where)
-        if where and not any(side.is_empty for side in box.values()):
+        if where and not is_empty(box):
             box = with_symbols(left, implied_box(where, box, measure.integers - measure.spins), where)
-        if not any(side.is_empty for side in box.values()):
-            found.append(
-                _Piece(replace(measure, support=where).narrowed(box), kinks, left, box, measure.order or order or 0)
-            )
+        if not is_empty(box):
+            part = replace(measure, support=where).narrowed(box)
+            found.append(_Piece(part, kinks, left, box, measure.order or order or 0))
     if not found:  # only the zero measure is left
         yield _Piece(replace(measure, support=Constraints(equalities=(ONE,))), dict.fromkeys(used, ZERO), {}, {}, 1)
     for number, piece in enumerate(found, 1):
@@ -130,6 +130,7 @@ def _without_convex_kinks(support: Constraints, used: Mapping[int, Definition]) 
 def _sides_of_kinks(
     support: Constraints, used: Mapping[int, Definition], box: Box
 ) -> list[tuple[Constraints, dict[int, Polynomial]]]:
+    """The sets on which each |a| is a or -a, with those values."""
     found: list[tuple[Constraints, dict[int, Polynomial]]] = [(support, {})]
     for k in (k for k, each in used.items() if each.function is Function.ABS and not box[k].is_empty):
         split = []

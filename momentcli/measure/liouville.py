@@ -10,6 +10,9 @@ The LP's first families are these, in the order of the elements.
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from flint import fmpq
+
+from momentcli.algebra.intervals import Box, is_empty
 from momentcli.algebra.polynomial import ONE
 from momentcli.measure.generator import generator
 from momentcli.measure.given import box_volume, uniform_measure
@@ -50,9 +53,18 @@ class Balance:
             if bool(term.image) is is_arrival
         ]
         terms += [FamilyTerm(m.name, ONE) for m in self.inflows] + [FamilyTerm(m.name, -ONE) for m in self.outflows]
-        return Family(
-            tested, tuple(terms), is_truncated=any(measure.order for _, measure in (*self.occupations, *self.arrivals))
-        )
+        is_in_mesh = any(measure.order for _, measure in (*self.occupations, *self.arrivals))
+        return Family(tested, tuple(terms), is_truncated=is_in_mesh)
+
+
+def occupations(equation: Family) -> list[str]:
+    """The measures that an equation applies the generator to."""
+    return list(dict.fromkeys(term.measure for term in equation.terms if term.derivative or term.image))
+
+
+def departures(equation: Family) -> list[str]:
+    """Of a map: the measures of the steps from an equation's element, and of the stops in it."""
+    return [term.measure for term in equation.terms if term.coefficient.coefficient() < 0]
 
 
 def formulate_trajectories(problem: DynamicProblem, partition: Partition) -> MeasureLP:
@@ -80,7 +92,7 @@ def formulate_trajectories(problem: DynamicProblem, partition: Partition) -> Mea
         measures=(*initial, *cells, *fluxes, *stops),
         constraints=(unit_integral(measure.name for measure in (initial if has_ends else cells)),),
         families=tuple(balance.family(supports) for balance in balances),
-        is_long=problem.is_discrete and len(balances) > FEW_STEPS,
+        is_long=bool(supports.targets) and len(balances) > FEW_STEPS,
     )
     lp = _with_functionals(lp, problem, cells, stops)
     return _with_distribution(lp, problem, initial) if problem.initial.uniform else lp
@@ -103,21 +115,26 @@ def _with_functionals(
 def _with_distribution(lp: MeasureLP, problem: DynamicProblem, parts: Sequence[Measure]) -> MeasureLP:
     """The initial measure's marginal on the uniform states is given."""
     box = {state: problem.initial.ranges[state] for state in sorted(problem.initial.uniform)}
-    own = {m.name: {v: m.box[v] for v in box} for m in parts}
-    is_fixed = all(not m.support and all(v in box or side.is_point for v, side in m.box.items()) for m in parts)
-    if is_fixed and not any(
-        side.is_empty or side.is_point != box[v].is_point for b in own.values() for v, side in b.items()
-    ):
-        shares = {name: box_volume(part) / box_volume(box) for name, part in own.items()}
-        if sum(shares.values()) == 1:
-            given = (replace(uniform_measure(m.name, m.box), part_of=m.part_of) for m in parts)
-            families = (
-                replace(
-                    f, terms=tuple(replace(t, coefficient=t.coefficient * shares.get(t.measure, 1)) for t in f.terms)
-                )
-                for f in lp.families
-            )
-            lp = lp.with_measures(*(replace(m, weight=shares[m.name]) for m in given))
-            return replace(lp, constraints=lp.constraints[1:], families=tuple(families))
+    if shares := _shares(parts, box):  # then the whole initial measure is given
+
+        def scaled(term: FamilyTerm) -> FamilyTerm:
+            return replace(term, coefficient=term.coefficient * shares.get(term.measure, 1))
+
+        given = (replace(uniform_measure(m.name, m.box), part_of=m.part_of, weight=shares[m.name]) for m in parts)
+        families = tuple(replace(family, terms=tuple(map(scaled, family.terms))) for family in lp.families)
+        return replace(lp.with_measures(*given), constraints=lp.constraints[1:], families=families)
     marginal = Family(tuple(box), (*(FamilyTerm(m.name, ONE) for m in parts), FamilyTerm(DISTRIBUTION, -ONE)))
     return replace(lp, measures=(*lp.measures, uniform_measure(DISTRIBUTION, box)), families=(*lp.families, marginal))
+
+
+def _shares(parts: Sequence[Measure], box: Box) -> dict[str, fmpq] | None:
+    """Each part's share of the box's volume, if they tile it and fix every other variable."""
+    for m in parts:
+        if (
+            m.support
+            or is_empty(m.box)
+            or any(s.is_point != (v not in box or box[v].is_point) for v, s in m.box.items())
+        ):
+            return None
+    shares = {m.name: box_volume(m.box) / box_volume(box) for m in parts}
+    return shares if sum(shares.values()) == 1 else None

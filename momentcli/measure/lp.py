@@ -10,7 +10,7 @@ from functools import cached_property
 from flint import fmpq
 
 from momentcli.algebra.functions import Definition
-from momentcli.algebra.intervals import Box, hull, point, polynomial_range, whole
+from momentcli.algebra.intervals import Box, hull, is_empty, point, polynomial_range, whole
 from momentcli.algebra.polynomial import ONE, ZERO, Polynomial
 from momentcli.algebra.sets import Constraints, Range
 from momentcli.measure.facts import Origin
@@ -49,9 +49,7 @@ class Measure:
     order: int | None = None  # its own, in a mesh
     inputs: frozenset[int] = frozenset()  # coordinates, such as controls, whose degree is kept to what the data need
     # What presolve records:
-    integrands: Mapping[Polynomial, Polynomial] = field(
-        default_factory=dict
-    )  # the LP's, and each in current coordinates
+    integrands: Mapping[Polynomial, Polynomial] = field(default_factory=dict)  # the LP's, each in current coordinates
     origins: Mapping[Polynomial, Origin] | None = None  # of the constraints; kept up once a proof has given some
     mass_unit: fmpq = fmpq(1)  # presolve's factor of `weight`
     notes: tuple[str, ...] = ()
@@ -79,7 +77,7 @@ class Measure:
             if variable in self.spins:
                 new = hull(point(end) & new for end in old.ends())
             result[variable] = whole(new) if variable in self.integers and variable not in self.spins else new
-        if any(side.is_empty for side in result.values()):  # then only the zero measure is left
+        if is_empty(result):  # then only the zero measure is left
             return replace(self, box=dict.fromkeys(result, point(fmpq(0))), support=Constraints(equalities=(ONE,)))
         return replace(self, box=result)
 
@@ -120,12 +118,17 @@ class MeasureLP:
     has_linear_bounds: bool = False  # whether textbooks write a range as two inequalities, and not as their product
     needs_safeguard: bool = False  # a variable may have a pole, where no bound that is only numerical is believed
     is_long: bool = False  # a chain of many small measures, which is solved as a mesh is
+    fading: fmpq | None = None  # the rate at which the past of a peak is weighed less
     cutoff: fmpq | None = None  # solutions that cost more than this may have been cut off
     couplings: tuple[frozenset[int], ...] = ()  # a sparse relaxation's test functions each lie in one of these groups
     notes: tuple[str, ...] = field(default=(), compare=False)  # how it differs from the usual formulation
 
     def measure(self, name: str) -> Measure:
         return self._by_name[name]
+
+    def parts(self, name: str) -> list[Measure]:
+        """A measure, or the pieces that it was split into."""
+        return [measure for measure in self.measures if name in (measure.name, measure.part_of)]
 
     @property
     def unknowns(self) -> tuple[Measure, ...]:

@@ -16,13 +16,14 @@ from flint import fmpq
 
 from momentcli.algebra.intervals import Box
 from momentcli.algebra.sets import Range
-from momentcli.errors import MomentError
 from momentcli.measure.lp import MassBound
-from momentcli.problem.model import DynamicProblem, Endpoint, Goal, HorizonType, Problem
+from momentcli.problem.model import Endpoint, Problem
 
 
 @dataclass(frozen=True)
 class Element:
+    """A box in time and the states, with what is known of the trajectories in it."""
+
     box: Box = field(default_factory=dict)  # what it does not name has the problem's own range
     order: int | None = None  # its own, in a mesh
     tube: Box = field(default_factory=dict)  # is proved to hold the trajectories during its time
@@ -58,17 +59,7 @@ class Partition:
     @staticmethod
     def of_segments(problem: Problem, count: int) -> Partition:
         """Equal pieces of a fixed horizon."""
-        if count == 1:
-            return WHOLE
-        if not isinstance(problem, DynamicProblem) or problem.goal is Goal.AVERAGE:
-            raise MomentError("--segments splits a fixed horizon, and this problem has none; leave the option out.")
-        if problem.is_discrete:
-            raise MomentError("With `update` each step is a segment already; leave --segments out.")
-        length = problem.horizon.length
-        if length is None or (problem.horizon.type is not HorizonType.FIXED and problem.goal is not Goal.PEAK):
-            raise MomentError("--segments splits a fixed horizon; give `horizon` a number, or leave the option out.")
-        spans = (Range(length * k / count, length * (k + 1) / count) for k in range(count))
-        return Partition(tuple(Element({problem.time: span}) for span in spans))
+        return WHOLE if count == 1 else Partition(tuple(map(Element, problem.segments(count))))
 
     def enlarged(self, element: Element) -> dict[int, Range]:
         """Where a trajectory may be while it stays with the element."""

@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from momentcli.algebra.intervals import NONNEGATIVE, polynomial_range
-from momentcli.algebra.sets import Constraints
-from momentcli.lift.ranges import declared_box, with_symbols
+from momentcli.algebra.intervals import NONNEGATIVE
+from momentcli.lift.ranges import declared_box, range_on
 from momentcli.problem.model import (
     DynamicProblem,
     Endpoint,
     Functional,
     FunctionalConstraint,
+    Goal,
     Horizon,
     HorizonType,
     Relation,
@@ -17,7 +17,12 @@ from momentcli.problem.model import (
 
 
 def stopped_at_will(problem: DynamicProblem) -> DynamicProblem:
-    """What is asked of a whole trajectory need not hold of its part before the peak, so only budgets are kept."""
+    """What is asked of a whole trajectory need not hold of its part before the peak, so only budgets are kept.
+
+    A problem with any other goal stays as it is.
+    """
+    if problem.goal is not Goal.PEAK:
+        return problem
     length = problem.horizon.length
     return replace(
         problem,
@@ -30,12 +35,11 @@ def stopped_at_will(problem: DynamicProblem) -> DynamicProblem:
 
 def budgets(problem: DynamicProblem) -> tuple[FunctionalConstraint, ...]:
     """The integral constraints c + ∫l >= 0 with l <= 0, which every first part of a trajectory meets."""
-    box = with_symbols(problem.defined, declared_box(problem) | {problem.time: NONNEGATIVE}, Constraints())
-    found = []
+    box, found = declared_box(problem) | {problem.time: NONNEGATIVE}, []
     for limit in () if problem.initial.uniform else problem.integral_constraints:  # then they limit only a mean
         for sign in (1, -1) if limit.relation is Relation.ZERO else (1,):
             budget = Functional(limit.functional.running * sign, constant=limit.functional.constant * sign)
-            top = None if any(side.is_empty for side in box.values()) else polynomial_range(budget.running, box).upper
+            top = range_on(budget.running, problem.defined, box).upper
             if not limit.functional.terminal and top is not None and top <= 0:
                 found.append(FunctionalConstraint(budget, Relation.NONNEGATIVE))
     return tuple(found)

@@ -7,12 +7,7 @@ from momentcli.algebra.polynomial import ONE
 from momentcli.lift.points import Lifted
 from momentcli.measure.lp import Measure, MeasureLP, measure_of, unit_integral
 from momentcli.measure.partition import WHOLE, Partition
-from momentcli.problem.model import (
-    Family,
-    FamilyTerm,
-    Integrals,
-    StaticProblem,
-)
+from momentcli.problem.model import Family, FamilyTerm, Integrals, StaticProblem
 
 MEASURE = "mu"
 

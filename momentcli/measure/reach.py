@@ -1,7 +1,6 @@
 """The trajectories of one segment of the horizon, as an LP whose last measure is where they are at some moment."""
 
 from momentcli.algebra.intervals import point
-from momentcli.algebra.sets import Range
 from momentcli.measure.liouville import Balance
 from momentcli.measure.lp import Measure, MeasureLP, unit_integral
 from momentcli.measure.partition import WHOLE, Element, Partition
@@ -24,7 +23,7 @@ def reach_lp(problem: DynamicProblem, start: Measure, element: Element, at_end: 
     """
     span, supports = element.box[problem.time], Supports(problem, Partition((element,)))
     cells = supports.occupations(0)
-    end = supports.snapshot(FINAL, {**element.tube, problem.time: Range(span.upper, span.upper) if at_end else span})
+    end = supports.snapshot(FINAL, {**element.tube, problem.time: point(span.ends()[1]) if at_end else span})
     return MeasureLP(
         names=problem.symbols,
         definitions=problem.defined,

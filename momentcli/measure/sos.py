@@ -191,9 +191,8 @@ def sampled(problem: SosProblem, samples: Sequence[Sample]) -> StaticProblem:
         images = {v: ONE * (x if isinstance(x, fmpq) else midpoint(x)) for v, x in values.items()} | renumbered
         found = holds.map(lambda p, images=images: p.substitute(images))  # type: ignore[misc]
         is_exact = all(isinstance(values[v], fmpq) for v in holds.variables & values.keys())
-        constraints &= (
-            _widened(found, ROUNDED_LEEWAY if problem.rounded else LEEWAY) if problem.rounded or not is_exact else found
-        )
+        leeway = ROUNDED_LEEWAY if problem.rounded else LEEWAY
+        constraints &= found if is_exact and not problem.rounded else _widened(found, leeway)
     return StaticProblem(
         kind=Kind.SDP,
         name=problem.name,

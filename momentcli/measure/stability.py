@@ -11,12 +11,12 @@ from flint import fmpq
 
 from momentcli.algebra.decimals import written
 from momentcli.algebra.functions import used_symbols
-from momentcli.algebra.intervals import point, polynomial_range
+from momentcli.algebra.intervals import point
 from momentcli.algebra.polynomial import ONE, Monomial, Polynomial, power_of_two
 from momentcli.algebra.propagation import implied_box
 from momentcli.algebra.sets import Constraints, Range, sides
 from momentcli.errors import TooLarge
-from momentcli.lift.ranges import domains, with_symbols
+from momentcli.lift.ranges import domains, range_on
 from momentcli.measure.generator import rate_along
 from momentcli.measure.lp import MeasureLP
 from momentcli.measure.partition import WHOLE, Partition
@@ -62,6 +62,7 @@ class Positive:
 
 
 def centred(problem: StabilityProblem) -> StabilityProblem:
+    """With the equilibrium at the origin."""
     at = problem.equilibrium
     shift = {v: Polynomial.variable(v) + at[v] for v in problem.states}
 
@@ -90,17 +91,13 @@ def confinements(problem: StabilityProblem, box: Mapping[int, Range]) -> Iterato
     for cell in problem.cells:
         where = cell.where.inequalities
         for polynomials, within in ((where, ()), (cell.dynamics, where)):
-            yield from (
-                Positive(g, within, box) for g in domains(used_symbols(problem.defined, polynomials)).inequalities
-            )
+            defined = domains(used_symbols(problem.defined, polynomials))
+            yield from (Positive(g, within, box) for g in defined.inequalities)
         for v, p in enumerate(cell.dynamics):
             for end, sign in zip(box[v].ends(), (1, -1), strict=True):
                 face = box if problem.is_discrete else {**box, v: point(end)}
                 inward = (p - end if problem.is_discrete else p.substitute({v: ONE * end})) * sign
-                ranges = with_symbols(used_symbols(problem.defined, [inward]), face, Constraints())
-                least = (
-                    None if any(side.is_empty for side in ranges.values()) else polynomial_range(inward, ranges).lower
-                )
+                least = range_on(inward, problem.defined, face).lower
                 if least is None or least < 0:  # a Lipschitz flow may run along a face (Nagumo)
                     yield Positive(inward, where, face)
 

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 from functools import cached_property, reduce
-from itertools import chain, product
+from itertools import product
 from math import prod
 
 from flint import fmpq
 
 from momentcli.algebra.functions import used_symbols
-from momentcli.algebra.intervals import Box, hull, point, polynomial_range
+from momentcli.algebra.intervals import Box, hull, is_empty, point, polynomial_range
 from momentcli.algebra.polynomial import Polynomial
 from momentcli.algebra.propagation import implied_box
 from momentcli.algebra.sets import Constraints, Range
@@ -16,8 +16,9 @@ from momentcli.lift.ranges import declared_box, with_symbols
 from momentcli.measure.generator import generator
 from momentcli.measure.jumps import Jumps, by_steps
 from momentcli.measure.lp import MassBound, Measure, measure_of
-from momentcli.measure.partition import Element, Face, Partition
+from momentcli.measure.partition import Face, Partition
 from momentcli.problem.model import Cell, Domain, DynamicProblem, Endpoint, HorizonType
+from momentcli.problem.parts import polynomials_in
 
 INITIAL, FINAL = "initial", "final"
 MOST_VERTICES = 8  # values of the controls that each get a measure
@@ -25,19 +26,10 @@ MOST_VERTICES = 8  # values of the controls that each get a measure
 
 def uses_time(problem: DynamicProblem) -> bool:
     """Time may be dropped only when the horizon has no length and nothing depends on time."""
-    functionals = [problem.objective, *(constraint.functional for constraint in problem.integral_constraints)]
-    sets = [problem.path, problem.initial.constraints, problem.final.constraints, *(c.where for c in problem.cells)]
-    polynomials = [
-        *(p for functional in functionals for p in (functional.running, functional.terminal)),
-        *(p for constraints in sets for p in constraints.polynomials()),
-        *(p for cell in problem.cells for p in cell.dynamics),
-        *chain(*problem.noise),
-    ]
-    return (
-        problem.horizon.length is not None
-        or problem.time in problem.final.ranges
-        or problem.time in problem.variables_in(*polynomials)
-    )
+    if problem.horizon.length is not None or problem.time in problem.final.ranges:
+        return True
+    stated = problem.functionals, problem.path, problem.initial, problem.final, problem.cells, problem.noise
+    return problem.time in problem.variables_in(*polynomials_in(stated))
 
 
 class Supports:
@@ -47,7 +39,6 @@ class Supports:
         self.problem, self.partition = problem, partition
         self.tested = self._placed = (*problem.states, problem.time) if uses_time(problem) else problem.states
         self._horizon = Range(fmpq(0), problem.horizon.length)
-        self._on_states = problem.path.within(problem.symbols_of(self.tested))
         self._boxes = [partition.enlarged(element) for element in partition.elements]
         self.targets: dict[str, int] = {}  # of a map: the element in which each occupation measure's steps end
 
@@ -58,7 +49,9 @@ class Supports:
     def snapshot(self, name: str, box: Box, *within: Endpoint) -> Measure:
         """Where the trajectories are at one moment. The path's constraints on the states hold there too."""
         support = reduce(Constraints.__and__, (end.constraints for end in within), Constraints())
-        return self._measure(name, self._placed, support & self._on_states, box, *(end.ranges for end in within))
+        return self._measure(
+            name, self._placed, support & self.problem.path_on_states, box, *(end.ranges for end in within)
+        )
 
     def entries(self, number: int) -> list[Measure]:
         """A start on a face belongs to the element above it."""
@@ -67,14 +60,11 @@ class Supports:
             return []
         for v in self.partition.margins:
             side, whole = element.box[v], self._ranges[v]
-            start = problem.initial.ranges.get(v, whole) & whole
-            touches = (start & side).is_point and (not start.is_point or start.lower == side.upper)
-            if touches and not start.is_empty:
+            first = problem.initial.ranges.get(v, whole) & whole
+            if (first & side).is_point and (not first.is_point or first.lower == side.upper):
                 return []
-        box = {**element.box, problem.time: point(fmpq(0))}
-        return self._parts(
-            element, INITIAL, number, [self.snapshot(INITIAL, box, problem.initial)], bool(element.order)
-        )
+        start = self.snapshot(INITIAL, {**element.box, problem.time: point(fmpq(0))}, problem.initial)
+        return self._parts(number, [start], is_alone=not element.order)
 
     def occupations(self, number: int) -> list[tuple[Cell, Measure]]:
         """The time that trajectories spend at each (state, control, time) of an element, cell by cell."""
@@ -88,20 +78,22 @@ class Supports:
             ]
             inputs = frozenset(problem.controls if element.order else ())
             measures = [replace(measure, mass=mass, inputs=inputs) for measure in measures]
-            found += [(cell, part) for part in self._parts(element, cell.name, number, measures, True)]
+            found += [(cell, part) for part in self._parts(number, measures)]
         return found
 
     def exits(self, number: int) -> list[Measure]:
+        """Where trajectories stop in an element."""
         element, problem, box = self.partition.elements[number], self.problem, self._boxes[number]
         if problem.horizon.type is not HorizonType.FIXED:
-            return self._parts(element, FINAL, number, [self.snapshot(FINAL, box, problem.final)], True)
+            return self._parts(number, [self.snapshot(FINAL, box, problem.final)])
         if element.box.get(problem.time, self._horizon).upper != self._horizon.upper:
             return []
         at_end = {**box, problem.time: point(self._horizon.width)}
         stop = self.snapshot(FINAL, at_end, problem.final, element.outflow)
-        return self._parts(element, FINAL, number, [stop], bool(element.order))
+        return self._parts(number, [stop], is_alone=not element.order)
 
     def flux(self, face: Face, number: int) -> Measure | None:
+        """Where trajectories pass through a face. None if they cannot."""
         source, target = (self.partition.elements[k] for k in (face.source, face.target))
         leaving, entered, axis = self._boxes[face.source], self._boxes[face.target], face.axis
         box = {v: leaving.get(v, Range()) & entered.get(v, Range()) for v in {*leaving, *entered}}
@@ -110,8 +102,8 @@ class Supports:
         if axis == self.problem.time:
             measure = self.snapshot(f"junction {number}", box, source.outflow)
         else:
-            measure = replace(self.snapshot(f"flux {number}", box), mass=self._passages[axis])
-            if any(side.is_empty for side in measure.box.values()) or (outward := self._outward(face, measure)) is None:
+            measure = replace(self.snapshot(f"flux {number}", box), mass=self._passages.get(axis))
+            if is_empty(measure.box) or (outward := self._outward(face, measure)) is None:
                 return None
             measure = replace(measure, support=measure.support & outward)
         return self._pruned(measure, max(source.order, target.order)) if source.order and target.order else measure
@@ -123,21 +115,20 @@ class Supports:
             box = {v: side & other[v] if v in other else side for v, side in box.items()}
         return replace(measure, box=box, mass=MassBound(fmpq(1)))
 
-    def _parts(
-        self, element: Element, whole: str, number: int, parts: list[Measure], is_one_of_many: bool
-    ) -> list[Measure]:
-        if element.order:
-            parts = list(filter(None, (self._pruned(part, element.order) for part in parts)))
-        label = f"[{number + 1}]" * (is_one_of_many and len(self.partition.elements) > 1)
+    def _parts(self, number: int, parts: list[Measure], is_alone: bool = False) -> list[Measure]:
+        """An element's pieces of one measure, each with a name of its own. `is_alone` if no other element has any."""
+        if order := self.partition.elements[number].order:
+            parts = list(filter(None, (self._pruned(part, order) for part in parts)))
+        label = "" if is_alone or len(self.partition.elements) == 1 else f"[{number + 1}]"
         if not label and len(parts) == 1:
             return parts
         return [
-            replace(part, name=whole + label + f"/{k}" * (len(parts) > 1), part_of=whole)
+            replace(part, name=part.name + label + f"/{k}" * (len(parts) > 1), part_of=part.name)
             for k, part in enumerate(parts, 1)
         ]
 
     def _pruned(self, measure: Measure, order: int) -> Measure | None:
-        if any(side.is_empty for side in measure.box.values()):
+        if is_empty(measure.box):
             return None
         support = measure.support
         if support:
@@ -164,39 +155,34 @@ class Supports:
 
     def _with_symbols(self, box: Box, *polynomials: Polynomial) -> Box | None:
         extended = with_symbols(used_symbols(self.problem.defined, polynomials), box, Constraints())
-        return None if any(side.is_empty for side in extended.values()) else extended
+        return None if is_empty(extended) else extended
 
     @cached_property
     def _ranges(self) -> Box:
         return path_box(self.problem)
 
     @cached_property
-    def _passages(self) -> dict[int, MassBound | None]:
+    def _passages(self) -> dict[int, MassBound]:
         """Along each state: at most its whole travel over δ."""
-        duration, found = self.partition.duration, {}
+        if (duration := self.partition.duration) is None:
+            return {}
+        found = {}
         for v, margin in self.partition.margins.items():
-            boxes = (
-                (cell.dynamics[v], self._with_symbols(self._ranges, cell.dynamics[v])) for cell in self.problem.cells
-            )
-            rates = hull(polynomial_range(rate, box) for rate, box in boxes if box)
-            count = max(map(abs, rates.ends())) / margin if rates.is_finite else None
-            found[v] = (
-                None
-                if duration is None or count is None
-                else MassBound(1 + count * duration.base, count * duration.per_cost)
-            )
+            laws = (cell.dynamics[v] for cell in self.problem.cells)
+            rates = hull(polynomial_range(p, box) for p in laws if (box := self._with_symbols(self._ranges, p)))
+            if rates.is_finite:
+                count = max(map(abs, rates.ends())) / margin
+                found[v] = MassBound(1 + count * duration.base, count * duration.per_cost)
         return found
 
     @cached_property
     def _vertices(self) -> list[Box]:
         """A control with few values, or one that acts linearly and has only its range, is a mixture of these."""
         problem, values = self.problem, {}
-        running = (each.running for each in (problem.objective, *(c.functional for c in problem.integral_constraints)))
         terms = [term for cell in problem.cells for term in generator(problem, cell, cell.name)]
-        integrands = [*running, *(term.coefficient for term in terms)]
-        sets = (problem.path, *(cell.where for cell in problem.cells))
-        arguments = (*(each.argument for each in problem.definitions), *(p for t in terms for p in t.image.values()))
-        bound = problem.variables_in(*arguments, *(p for each in sets for p in each.polynomials()))
+        integrands = [*(each.running for each in problem.functionals), *(term.coefficient for term in terms)]
+        others = problem.path, problem.definitions, *(cell.where for cell in problem.cells), *(t.image for t in terms)
+        bound = problem.variables_in(*polynomials_in(others))
         for u in (u for u in problem.controls if problem.variables[u].range.is_finite):
             (lower, upper), domain = problem.variables[u].range.ends(), problem.variables[u].domain
             is_affine = u not in bound and not any(p.diff(u).diff(u) for p in integrands)
@@ -234,7 +220,7 @@ class StepSupports(Supports):
                 for vertex in (self._vertices if element.order else [{}])
             ]
             parts = [(k, m) for k, m in parts if not element.order or self._pruned(m, element.order)]
-            named = self._parts(element, cell.name, number, [replace(m, mass=mass) for _, m in parts], True)
+            named = self._parts(number, [replace(m, mass=mass) for _, m in parts])
             self.targets |= {measure.name: target for measure, (target, _) in zip(named, parts, strict=True)}
             found += [(cell, measure) for measure in named]
         return found
@@ -249,7 +235,7 @@ def path_box(problem: DynamicProblem) -> dict[int, Range]:
     """The variables' ranges, as far as the path's constraints narrow them."""
     box = declared_box(problem) | {problem.time: Range(fmpq(0), problem.horizon.length)}
     narrowed = implied_box(problem.path.within(set(box)), box)
-    return box if any(side.is_empty for side in narrowed.values()) else narrowed
+    return box if is_empty(narrowed) else narrowed
 
 
 def _largest_in_controls(rate: Polynomial, controls: tuple[int, ...], box: Box) -> Polynomial:

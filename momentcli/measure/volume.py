@@ -8,6 +8,7 @@ from momentcli.algebra.polynomial import ONE, Polynomial
 from momentcli.algebra.propagation import implied_box
 from momentcli.algebra.sets import Constraints, Range
 from momentcli.errors import MomentError
+from momentcli.lift.ranges import declared_box
 from momentcli.measure.given import box_volume, uniform_measure
 from momentcli.measure.lp import Measure, MeasureLP
 from momentcli.measure.partition import Partition
@@ -24,7 +25,7 @@ def dominated(lp: MeasureLP, name: str, box: Mapping[int, Range]) -> MeasureLP:
     """
     if flat := [lp.names[v] for v, side in box.items() if not side.is_finite or side.is_point]:
         raise MomentError(f"A volume is measured inside a box; give {', '.join(flat)} a range such as [-1, 1].")
-    volume, parts = box_volume(box), [m for m in lp.measures if name in (m.name, m.part_of)]
+    volume, parts = box_volume(box), lp.parts(name)
     measures, families = [replace(measure, weight=volume) for measure in lp.measures], list(lp.families)
     for part in parts:
         own, label = {v: part.box[v] for v in box}, part.name.removeprefix(name)
@@ -41,7 +42,7 @@ def dominated(lp: MeasureLP, name: str, box: Mapping[int, Range]) -> MeasureLP:
 
 
 def formulate_volume(problem: StaticProblem, _partition: Partition) -> MeasureLP:
-    box = {index: variable.range for index, variable in enumerate(problem.variables)}
+    box = declared_box(problem)
     inside = Measure.on(INSIDE, box, problem.constraints).with_mass_at_most(1)
     lp = dominated(MeasureLP(names=problem.names, measures=(inside,)), INSIDE, box)
     if problem.definitions or any(matrix.size > LARGEST_DETERMINANT for matrix in problem.constraints.matrices):

@@ -16,6 +16,7 @@ from flint import fmpq
 from momentcli.algebra.functions import Definition, Function, variables_in
 from momentcli.algebra.polynomial import ZERO, Monomial, Polynomial, nearest_float
 from momentcli.algebra.sets import Constraints, Range
+from momentcli.errors import MomentError
 from momentcli.kinds import KINDS, Row
 
 Parameter: TypeAlias = "fmpq | tuple[Parameter, ...]"  # a number, a list, or a list of lists
@@ -109,6 +110,10 @@ class Problem:
     def to_be_bounded(self) -> tuple[Variable, ...]:
         """The variables that are meant to stay in a compact set."""
         return self.variables
+
+    def segments(self, count: int) -> list[dict[int, Range]]:
+        """Equal pieces of a fixed horizon, each as a box in time."""
+        raise MomentError("--segments splits a fixed horizon, and this problem has none; leave the option out.")
 
     @cached_property
     def defined(self) -> dict[int, Definition]:
@@ -294,6 +299,10 @@ class Endpoint:
     constraints: Constraints = Constraints()  # in the states and time
     uniform: frozenset[int] = frozenset()  # states that are independent and uniform on their entry of `ranges`
 
+    @property
+    def as_set(self) -> Constraints:
+        return self.constraints & Constraints.of_box(self.ranges)
+
 
 @dataclass(frozen=True)
 class Functional:
@@ -353,16 +362,37 @@ class DynamicProblem(Problem):
     def time(self) -> int:
         return len(self.variables) - 1
 
+    @property
+    def box(self) -> dict[int, Range]:
+        """The states' ranges."""
+        return {v: self.variables[v].range for v in self.states}
+
+    @property
+    def functionals(self) -> tuple[Functional, ...]:
+        """The objective, and then those of the integral constraints."""
+        return self.objective, *(each.functional for each in self.integral_constraints)
+
+    @cached_property
+    def path_on_states(self) -> Constraints:
+        """The path's constraints that use no control."""
+        return self.path.within(self.symbols_of([*self.states, self.time]))
+
+    def segments(self, count: int) -> list[dict[int, Range]]:
+        if self.goal is Goal.AVERAGE:
+            return super().segments(count)
+        if self.is_discrete:
+            raise MomentError("With `update` each step is a segment already; leave --segments out.")
+        length = self.horizon.length
+        if length is None or (self.horizon.type is not HorizonType.FIXED and self.goal is not Goal.PEAK):
+            raise MomentError("--segments splits a fixed horizon; give `horizon` a number, or leave the option out.")
+        return [{self.time: Range(length * k / count, length * (k + 1) / count)} for k in range(count)]
+
 
 @dataclass(frozen=True, kw_only=True)
 class StabilityProblem(DynamicProblem):
     """It has no controls, and nothing depends on the time."""
 
     equilibrium: tuple[fmpq, ...]  # a true one, but for the rounding of its digits
-
-    @property
-    def box(self) -> dict[int, Range]:
-        return {v: self.variables[v].range for v in self.states}
 
     def motion(self, cell: Cell) -> list[Polynomial]:
         """Zero at an equilibrium."""

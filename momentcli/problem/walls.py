@@ -45,7 +45,7 @@ class _Walls:
         self._box = {v: each.range for v, each in enumerate(problem.variables)}
         self._box[problem.time] = Range(fmpq(0), problem.horizon.length)
         self._may_stop = problem.horizon.type in (HorizonType.FREE, HorizonType.BOUNDED)
-        self.final = problem.final.constraints & Constraints.of_box(problem.final.ranges)
+        self.final = problem.final.as_set
         self.random = {v for v in problem.states if any(problem.noise[v])}  # and those that they drive
         drivers = {v: problem.variables_in(*(cell.dynamics[v] for cell in problem.cells)) for v in problem.states}
         while driven := {v for v in drivers.keys() - self.random if drivers[v] & self.random}:
@@ -65,7 +65,7 @@ class _Walls:
 
     def of_path(self) -> Iterator[Slip]:
         problem = self._problem
-        on_states = problem.path.within(problem.symbols_of([*problem.states, problem.time]))
+        on_states = problem.path_on_states
         for g in (*on_states.inequalities, *on_states.equalities)[:MOST_WALLS]:
             if any(self._is_crossed(wall) and not self.is_final(wall) for wall, _ in factorise(g)[1]):
                 yield self._leak(f"the boundary {quote(g.format(problem.symbols) + ' = 0')}", "subject_to")

@@ -19,7 +19,7 @@ from momentcli.recover.feedback.greedy import Greedy
 from momentcli.recover.paths.evidence import Evidence
 from momentcli.recover.paths.rollout import fastest_rate
 from momentcli.recover.paths.system import System
-from momentcli.result import Estimate, Trajectory
+from momentcli.result import Estimate
 from momentcli.settings.budget import Budget
 
 PATHS, STEERED_PATHS, SHOWN = 4000, 1000, 20
@@ -49,21 +49,16 @@ class _Sampler:
     def __init__(self, system: System, evidence: Evidence) -> None:
         problem = system.problem
         self._system, self._generator = system, np.random.default_rng(0)
-        self._noise = system.batch([entry for row in problem.noise for entry in row])
         self._law: Callable[[Floats, Floats], Floats] = lambda times, _: np.zeros((0, len(times)))
         if system.m:
             self._law = Greedy(system, evidence.value_function)
-        visited = np.hstack([evidence.points(cell.name, PATHS, self._generator) for cell in problem.cells])
+        visited = evidence.visited(PATHS, self._generator)
         self._starts = self._first_states(evidence, visited, STEERED_PATHS if system.m else PATHS)
         self._duration, self._step = self._times(visited[:, -200:], evidence.duration)
-        ranges = Constraints.of_box({v: problem.variables[v].range for v in problem.states})
-        inside = problem.path.within(problem.symbols_of([*problem.states, problem.time])) & ranges
-        final = problem.final.constraints & Constraints.of_box(problem.final.ranges)
-        self._walls = system.batch([*inside.inequalities, *final.equalities])
-        self._sides = np.ones((self._walls.count, self._starts.shape[1]))  # an equality is met from either
-        self._sides[len(inside.inequalities) :] = np.sign(
-            self._walls(system.point(self._starts, 0.0, 0.0))[len(inside.inequalities) :]
-        )
+        inside = (problem.path_on_states & Constraints.of_box(problem.box)).inequalities
+        self._walls = system.batch([*inside, *problem.final.constraints.equalities])
+        self._sides = np.sign(self._walls(system.point(self._starts, 0.0, 0.0)))  # an equality is met from either
+        self._sides[: len(inside)] = 1.0
 
     def run(self, budget: Budget) -> Estimate | None:
         system, count = self._system, self._starts.shape[1]
@@ -79,18 +74,19 @@ class _Sampler:
             paths.costs *= not (system.periodic and k <= steps // 3)
             shown.append(self._advance(paths)[:, :SHOWN])
         costs = paths.costs / ((steps - steps // 3) * self._step if system.periodic else 1.0)
-        costs = system.problem.sense.sign * (costs + system.terminal(paths.points)[0])
+        costs += system.terminal(paths.points)[0]
         is_cut_short = np.isinf(system.longest) and not system.periodic and paths.is_running.mean() > UNFINISHED
         if is_cut_short or not np.isfinite(error := float(costs.std(ddof=1) / np.sqrt(count))):
             return None
         samples = np.stack([*shown, paths.points[:, :SHOWN]], axis=2).swapaxes(0, 1)
-        trajectories = tuple(map(self._trajectory, samples, costs))
-        return Estimate(float(costs.mean()), error, count, float(self._step), trajectories)
+        pairs = zip(samples, costs.tolist(), strict=False)
+        trajectories = tuple(system.trajectory(x[:, : x[-1].argmax() + 1], cost, 0.0) for x, cost in pairs)
+        return Estimate(system.problem.sense.sign * float(costs.mean()), error, count, float(self._step), trajectories)
 
     def _first_states(self, evidence: Evidence, visited: Floats, count: int) -> Floats:
         """A start that the optimum may choose is the relaxation's. An average starts with its covariance."""
         system, initial = self._system, self._system.problem.initial
-        lower, upper = (side[: system.n, None] for side in system.box(initial))
+        lower, upper = (side[:, None] for side in system.start_box)
         chosen = evidence.points(INITIAL, 1, self._generator)[:, :1]
         states = visited[: system.n, -count:] if system.periodic else np.zeros((system.n, count))
         states = states + chosen[: system.n] if chosen.size else states
@@ -113,8 +109,7 @@ class _Sampler:
         return system.longest, system.longest / min(np.ceil(system.longest / step), 10 * MOST_STEPS)
 
     def _sigma(self, points: Floats) -> Floats:
-        """By state, Brownian motion and point."""
-        return np.nan_to_num(self._noise(points)).reshape(self._system.n, -1, points.shape[1])
+        return np.nan_to_num(self._system.sigma(points))
 
     def _advance(self, paths: _Paths) -> Floats:
         """Returns the points that the step starts from, with their controls."""
@@ -138,9 +133,7 @@ class _Sampler:
         return system.point(inside, before[n:-1], before[-1] + self._step)
 
     def _rates(self, points: Floats) -> Floats:
-        system = self._system
-        cells = np.argmin([each.violation(points) for each in system.allowed], axis=0) if system.allowed[1:] else 0
-        return system.rates(points, cells)
+        return self._system.rates(points, self._system.cells_at(points))
 
     def _stop(self, paths: _Paths) -> None:
         """In the final set, or on the wall that a path has come to."""
@@ -156,9 +149,3 @@ class _Sampler:
             points[:n] -= is_there * normal * values[wall, each] / ((normal**2).sum(axis=0) + 1e-300)
             paths.points[:, running], stops = points, stops | is_there
         paths.is_running[running[stops]] = False
-
-    def _trajectory(self, points: Floats, cost: float) -> Trajectory:
-        names, n = self._system.problem.names, self._system.n
-        series = list(map(tuple, points[:, : int(points[-1].argmax()) + 1].tolist()))
-        states, controls = (dict(zip(names[part], series[part], strict=True)) for part in (slice(n), slice(n, -1)))
-        return Trajectory(series[-1], states, controls, float(cost), 0.0)

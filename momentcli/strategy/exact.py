@@ -14,10 +14,9 @@ from momentcli.algebra.polynomial import exact, float_towards
 from momentcli.assess.feasibility import feasible_point
 from momentcli.errors import MomentError
 from momentcli.lift.graphs import is_algebraic
-from momentcli.measure.formulate import formulate
 from momentcli.measure.lp import MeasureLP
 from momentcli.presolve.hints import Hints
-from momentcli.problem.model import DynamicProblem, Goal, Problem, StaticProblem
+from momentcli.problem.model import Problem, StaticProblem
 from momentcli.proof.document import document, solution_document
 from momentcli.proof.enclosures import proved_enclosures
 from momentcli.proof.interior import Solver
@@ -92,7 +91,7 @@ def _proved(strategy: Strategy, step: Step, budget: Budget) -> Result:
     lifted = strategy.lifted.problem if isinstance(strategy, PointStrategy) else strategy.problem
     problem, guide = subject(lifted, result.bound is None), _guide(strategy, step, solved)
     solver = Solver(solved.answer.solver, strategy.options, budget)
-    variant = replace(_variant(strategy, solved.hierarchy.lp), enclosures=_enclosures(strategy, solver))
+    variant = Variant(strategy.options.segments, solved.hierarchy.lp.fading, _enclosures(strategy, solver))
     lp = measure_lp(problem, variant)
     prover = Prover(_with_masses(lp, solved.hierarchy.lp), guide, solver)
     for denominator in denominators(problem):
@@ -145,16 +144,6 @@ def _guide(strategy: Strategy, step: Step, solved: Solved) -> Guide:
     was_split = cost > solved.answer.least_cost(relaxation.lp)
     recipe = Recipe(result.order, sparsity, Hints(hints.focus, hints.is_centred))
     return Guide(cost, value_scale, relaxation.lp, recipe, hints.cutoff, strategy.budget.spent, was_split)
-
-
-def _variant(strategy: Strategy, solved: MeasureLP) -> Variant:
-    """A fading past shows as further terms in Liouville's equation."""
-    variant, problem = Variant(strategy.options.segments), strategy.problem
-    if isinstance(problem, DynamicProblem) and problem.goal is Goal.PEAK:
-        plain, faded = (lp.families[0].terms for lp in (formulate(problem, strategy.partition), solved))
-        if len(faded) > len(plain):
-            return replace(variant, fading=faded[-1].coefficient.coefficient())
-    return variant
 
 
 def _enclosures(strategy: Strategy, solver: Solver) -> tuple[Enclosure, ...]:

@@ -11,7 +11,6 @@ import pytest
 
 import momentcli
 from momentcli.measure.jumps import narrowed
-from momentcli.measure.peak import stopped_at_will
 from momentcli.settings.budget import UNLIMITED
 from momentcli.settings.options import Options
 from momentcli.strategy.dynamic.step_mesh import StepMesh
@@ -60,8 +59,7 @@ def on_a_random_mesh(stated, seed, splits=6):
         k, state = int(generator.integers(len(elements))), int(generator.integers(problem.state_count))
         if (side := elements[k].box[state]).width:
             elements[k : k + 1] = elements[k].split(state, side.middle)
-    relaxed = stopped_at_will(problem) if problem.goal == "peak" else problem
-    mesh = replace(mesh, partition=narrowed(relaxed, replace(mesh.partition, elements=tuple(elements)), UNLIMITED))
+    mesh = replace(mesh, partition=narrowed(problem, replace(mesh.partition, elements=tuple(elements)), UNLIMITED))
     strategy._mesh = mesh
     with np.errstate(all="ignore"):
         step = strategy.bound(2, Hierarchy(mesh.lp, Options(), may_omit=True), 1e-7)

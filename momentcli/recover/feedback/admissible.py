@@ -6,7 +6,6 @@ from momentcli.algebra.arrays import Floats
 from momentcli.algebra.batches import SetBatch, derivatives
 from momentcli.algebra.polynomial import Polynomial
 from momentcli.algebra.sets import Constraints
-from momentcli.problem.model import Domain
 from momentcli.recover.paths.system import System
 
 PROJECTIONS = 50  # at most
@@ -28,7 +27,6 @@ class Admissible:
         )
         self.set = SetBatch(self.joint, problem.defined)
         self.lower, self.upper = (side[system.n : -1, None] for side in system.box())
-        self._spins = np.array([[problem.variables[u].domain is Domain.SPIN] for u in problem.controls])
 
     def nearest(self, points: Floats) -> Floats:
         """The controls of points along axis 1, moved into the set by projecting on the most broken constraint."""
@@ -41,6 +39,4 @@ class Admissible:
             slope = derivatives(self.set.misses, points)[worst[0], u, worst[1]].T
             points[u] -= INWARD * np.maximum(misses[worst], 0.0) * slope / ((slope**2).sum(axis=0) + 1e-300)
             points[u] = points[u].clip(self.lower, self.upper)
-        controls = points[u].clip(self.lower, self.upper)
-        whole = np.where(self._spins, np.where(controls < 0, -1.0, 1.0), controls.round())
-        return np.where(self._system.whole[:, None], whole, controls)
+        return self._system.rounded(points[u].clip(self.lower, self.upper), self._system.n)

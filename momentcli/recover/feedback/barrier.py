@@ -5,7 +5,6 @@ import numpy as np
 from momentcli.algebra.arrays import Floats
 from momentcli.algebra.batches import Points, derivatives
 from momentcli.algebra.sets import Constraints
-from momentcli.recover.feedback.motion import cells_at
 from momentcli.recover.paths.system import System
 
 PROJECTIONS = 3
@@ -14,22 +13,17 @@ REACH = 2.0  # of the controls' sizes; a constraint that needs more is left alon
 
 class Barrier:
     def __init__(self, system: System, delay: float, sizes: Floats) -> None:
-        problem = system.problem
         self._system, self._delay, self._sizes = system, delay, sizes[system.n : -1, None]
-        walls = [g for g in problem.path.inequalities if not problem.variables_in(g) & set(problem.controls)]
-        ranges = Constraints.of_box({v: problem.variables[v].range for v in problem.states})
-        self._walls = system.batch([*walls, *ranges.inequalities])
+        inside = system.problem.path_on_states & Constraints.of_box(system.problem.box)
+        self._walls = system.batch(inside.inequalities)
 
     def corrected(self, points: Floats) -> Floats:
         """Points along axis 1, with their controls projected on the constraint that needs the largest change."""
         system, u, each = self._system, slice(self._system.n, -1), np.arange(points.shape[1])
-        points, cells = points.copy(), cells_at(system, points)
+        points, cells = points.copy(), system.cells_at(points)
 
         def ahead(at: Points) -> Points:
-            rates = system.rates(at, cells)[: system.n]
-            if system.problem.is_discrete:
-                return self._walls(system.point(rates, 0.0, at[-1] + 1))
-            return self._walls(system.point(at[: system.n] + self._delay * rates, 0.0, at[-1] + self._delay))
+            return self._walls(system.ahead(at, cells, self._delay))
 
         for _ in range(PROJECTIONS):
             if not ((margins := ahead(points)) < 0).any():

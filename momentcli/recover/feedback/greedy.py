@@ -6,7 +6,6 @@ import numpy as np
 
 from momentcli.algebra.arrays import Floats
 from momentcli.recover.feedback.admissible import Admissible
-from momentcli.recover.feedback.motion import cells_at
 from momentcli.recover.paths.rollout import control_grid
 from momentcli.recover.paths.system import System
 from momentcli.recover.paths.value_function import ValueFunction
@@ -20,7 +19,6 @@ class Greedy:
         self._system, self._value = system, value
         self._admissible = Admissible(system)
         self._grid = control_grid(system, np.ones(system.m))
-        self._noise = system.batch([entry for row in system.problem.noise for entry in row])
 
     def __call__(self, times: Floats, states: Floats) -> Floats:
         """The best of a grid, and then of parabolas along each control."""
@@ -46,8 +44,9 @@ class Greedy:
         return u[:, 0]
 
     def _hamiltonian(self, here: Floats) -> Callable[[Floats], Floats]:
+        """l + LV, less what no control changes, for points that have these states."""
         system, n, value = self._system, self._system.n, self._value
-        cells = cells_at(system, here)
+        cells = system.cells_at(here)
 
         def for_steps(points: Floats) -> Floats:
             after = system.rates(points, cells)
@@ -56,15 +55,13 @@ class Greedy:
         if system.problem.is_discrete:
             return for_steps
         gradient, curvature = value.gradient(here)[:n, None], np.zeros((n, n, here.shape[1]))
-        for v in range(n if self._noise.count else 0):
+        for v in range(n if system.problem.noise else 0):
             step = DIFFERENCE * value.radii[:, v].min()
             curvature[v] = (value.gradient(here + step * np.eye(len(here))[:, [v]])[:n] - gradient[:, 0]) / step
 
         def for_flows(points: Floats) -> Floats:
-            rates = system.rates(points, cells)
-            sigma = self._noise(points).reshape(n, self._noise.count // n, *points.shape[1:])
-            return (
-                rates[n] + (gradient * rates[:n]).sum(0) + np.einsum("iwok,ijk,jwok->ok", sigma, curvature, sigma) / 2
-            )
+            rates, sigma = system.rates(points, cells), system.sigma(points)
+            diffusion = np.einsum("iwok,ijk,jwok->ok", sigma, curvature, sigma) / 2
+            return rates[n] + (gradient * rates[:n]).sum(0) + diffusion
 
         return for_flows

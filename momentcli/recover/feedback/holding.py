@@ -9,7 +9,6 @@ from scipy.linalg import solve_continuous_are
 
 from momentcli.algebra.arrays import Floats
 from momentcli.algebra.batches import derivatives
-from momentcli.recover.feedback.motion import cells_at
 from momentcli.recover.paths.system import System
 
 STIFFNESSES = np.geomspace(100, 0.3, 16)  # an error of a state's size over this costs as much as a full control
@@ -28,7 +27,7 @@ class Holding:
     def at(system: System, end: Floats, sizes: Floats) -> Holding | None:
         """None unless some control makes the end an equilibrium that can be stabilised."""
         n, point = system.n, end[:, None].copy()
-        cell = cells_at(system, point)
+        cell = system.cells_at(point)
         x, u = sizes[:n], sizes[n:-1]
         try:
             for _ in range(8):  # Gauss-Newton

@@ -20,7 +20,6 @@ from momentcli.problem.model import Horizon, HorizonType
 from momentcli.recover.feedback.admissible import Admissible
 from momentcli.recover.feedback.barrier import Barrier
 from momentcli.recover.feedback.holding import Holding
-from momentcli.recover.feedback.motion import advanced
 from momentcli.recover.paths.system import System
 from momentcli.result import Trajectory
 
@@ -95,7 +94,7 @@ class Neighbouring:
         system, n, m, lengths = self._system, self._system.n, self._system.m, self._changes[-1]
         middles, sizes = self._starts + self._changes / 2, np.append(self._sizes, 1.0)
         local = np.vstack([self._starts[:n], middles[n:-1], self._starts[-1], 0 * lengths])
-        step = partial(advanced, system, lengths=lengths, cells=cells)
+        step = partial(system.advanced, lengths=lengths, cells=cells)
         self._state, self._input = [*range(n), n + m], [*range(n, n + m), n + m + 1]
         units = np.append(sizes[self._state], np.ones(len(system.running)))
 
@@ -116,7 +115,7 @@ class Neighbouring:
 
         scale = float(np.abs(step(local)[n + 1]).sum() + np.abs(terminal[0]).sum()) or 1.0
         shares = scale * lengths[:, None, None] / self._sizes[-1]
-        walls = sum(_gram(_active(each, middles, self._sizes)[:, :, :n]) for each in system.allowed[:1])
+        walls = _gram(_active(system.cells[0], middles, self._sizes)[:, :, :n])
         hessians = np.zeros((len(lengths), n + m + 1, n + m + 1))
         hessians[:, :-1, :-1] = _convex_hessians(gradient, local, sizes[: n + m])
         hessians[:, :n, :n] += WALL * shares * walls

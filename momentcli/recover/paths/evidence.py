@@ -10,6 +10,7 @@ from momentcli.algebra.arrays import Floats
 from momentcli.algebra.batches import Batch
 from momentcli.algebra.polynomial import Polynomial, exact, nearest_float
 from momentcli.assess.extraction import Extraction
+from momentcli.measure.liouville import occupations
 from momentcli.measure.lp import Measure
 from momentcli.measure.partition import Partition
 from momentcli.problem.model import DynamicProblem
@@ -33,13 +34,6 @@ class Evidence:
     def value_function(self) -> ValueFunction:
         return ValueFunction.of(self.relaxation, self.multipliers, self.partition)
 
-    @property
-    def is_fading(self) -> bool:
-        """Whether the past is weighed less, in which case the value functions are only barriers."""
-        cells = {measure.name for measure in self._occupations}
-        plain = (term for term in self.relaxation.lp.families[0].terms if not (term.derivative or term.image))
-        return any(term.measure in cells and term.coefficient.coefficient() > 0 for term in plain)
-
     @cached_property
     def duration(self) -> float:
         """The mean final time, unless trajectories can rest at no cost."""
@@ -48,11 +42,10 @@ class Evidence:
     def points(self, name: str, count: int, generator: np.random.Generator) -> Floats:
         """A measure's atoms, heaviest first, then its mean, then draws with its covariance; along axis 1."""
         found = [np.zeros((len(self.problem.variables), 0))]
-        unknown = [part for part in self._parts(name) if not part.given]
+        unknown = [part for part in self.relaxation.lp.parts(name) if not part.given]
         for measure in sorted(unknown, key=lambda part: -self.masses[part.name])[:3]:
-            extraction = self.extractions.get(measure.name) or Extraction.of(
-                self.relaxation, measure.name, self.moments
-            )
+            known = self.extractions.get(measure.name)
+            extraction = known or Extraction.of(self.relaxation, measure.name, self.moments)
             atoms, rows = extraction.atoms(), extraction.samples(count, generator)
             if atoms is not None:
                 rows = np.vstack([atoms.points[np.argsort(-atoms.weights)], rows])
@@ -60,6 +53,10 @@ class Evidence:
             current[list(measure.variables)] = rows.T
             found.append(Batch([measure.chart.get(v, Polynomial()) for v in range(len(found[0]))])(current))
         return np.nan_to_num(np.hstack(found))
+
+    def visited(self, count: int, generator: np.random.Generator) -> Floats:
+        """The `points` of each cell's occupation measure."""
+        return np.hstack([self.points(cell.name, count, generator) for cell in self.problem.cells])
 
     def mean_point(self, measure: Measure) -> Floats:
         variables = [Polynomial.variable(v) * (v in measure.chart) for v in range(len(self.problem.variables))]
@@ -72,20 +69,18 @@ class Evidence:
     def means_at(self, times: Floats) -> Floats:
         """The states and controls given the time, by least squares on polynomials in it; along axis 1."""
         problem, order = self.problem, self.relaxation.order or 1
-        variables = [Polynomial.variable(v) for v in range(problem.time)]
+        *variables, t = map(Polynomial.variable, range(len(problem.variables)))
         fitted = np.repeat(self.means(variables)[:, None], len(times), axis=1)
         if problem.time not in self._occupations[0].chart:
             return fitted
         if self.relaxation.lp.is_meshed:  # by a kernel, from the mean of each measure
-            moments = np.array(
-                [self._integrals([m], [*variables, Polynomial.variable(problem.time)]) for m in self._heavy]
-            )
-            clock = moments[:, -1] / [self.masses[measure.name] for measure in self._heavy]
-            kernel = 1 / (1 + (KERNEL * (times[:, None] - clock) / (times[-1] or 1.0)) ** 4)
-            return (kernel @ moments[:, :-1]).T / (kernel @ [self.masses[measure.name] for measure in self._heavy])
-        starts = np.arange(len(self.segments)) * (span := self._span(times))
-        for start, cells in zip(starts, self.segments, strict=True):
-            centred = Polynomial.variable(problem.time) * exact(2 / span) - exact(2 * start / span + 1)
+            moments = np.array([self._integrals([m], [*variables, t]) for m in self._heavy])
+            masses = [self.masses[measure.name] for measure in self._heavy]
+            kernel = 1 / (1 + (KERNEL * (times[:, None] - moments[:, -1] / masses) / (times[-1] or 1.0)) ** 4)
+            return (kernel @ moments[:, :-1]).T / (kernel @ masses)
+        span = float(times[-1] / len(self._segments)) or 1.0
+        for start, cells in zip(span * np.arange(len(self._segments)), self._segments, strict=True):
+            centred = t * exact(2 / span) - exact(2 * start / span + 1)
             powers = [centred**k for k in range(2 * order + 1)]
             hankel = self._integrals(cells, powers)[np.add.outer(*[np.arange(order + 1)] * 2)]
             mixed = self._integrals(cells, [p * x for p in powers[: order + 1] for x in variables])
@@ -108,22 +103,15 @@ class Evidence:
         offsets = np.sort(np.roots([1.0, -third / second, -second]).real)  # the nodes of Gauss's rule
         return np.abs(offsets[::-1]) / np.ptp(offsets), mean + np.outer(offsets, direction)
 
-    def _span(self, times: Floats) -> float:
-        return float(times[-1] / len(self.segments)) or 1.0
-
-    def _parts(self, name: str) -> list[Measure]:
-        return [measure for measure in self.relaxation.lp.measures if name in (measure.name, measure.part_of)]
-
     @cached_property
-    def segments(self) -> list[tuple[Measure, ...]]:
-        """The occupation measures, which are those that Liouville's equations apply the generator to."""
+    def _segments(self) -> list[tuple[Measure, ...]]:
+        """The occupation measures of each element."""
         lp = self.relaxation.lp
-        names = [dict.fromkeys(t.measure for t in family.terms if t.derivative or t.image) for family in lp.families]
-        return [tuple(map(lp.measure, cells)) for cells in names if cells]
+        return [tuple(map(lp.measure, names)) for names in map(occupations, lp.families) if names]
 
     @cached_property
     def _occupations(self) -> list[Measure]:
-        return [measure for cells in self.segments for measure in cells]
+        return [measure for cells in self._segments for measure in cells]
 
     @cached_property
     def _heavy(self) -> list[Measure]:

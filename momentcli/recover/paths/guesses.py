@@ -26,16 +26,13 @@ PENALTY = 20.0  # for missing a constraint by a state's size, in units of the sp
 class Guesses:
     def __init__(self, system: System, evidence: Evidence, generator: np.random.Generator) -> None:
         self._system, self._evidence, self._generator = system, evidence, generator
-        problem = system.problem
-        self._visited = np.hstack([evidence.points(cell.name, 32, generator) for cell in problem.cells])
-        self._visited = np.clip(self._visited.T, *system.box()).T
+        self._visited = np.clip(evidence.visited(32, generator).T, *system.box()).T
         self._sizes = system.sizes(self._visited)
         self._grid = control_grid(system, self._sizes[system.n : -1])
         spread = self._visited.copy()
         spread[system.n : -1] = self._grid[:, generator.integers(self._grid.shape[1], size=spread.shape[1])]
-        self._rate = fastest_rate(
-            system, np.hstack([spread, system.point(self._starts[:, :32], self._grid[:, -1:], 0.0)])
-        )
+        starts = system.point(self._starts[:, :32], self._grid[:, -1:], 0.0)
+        self._rate = fastest_rate(system, np.hstack([spread, starts]))
 
     def from_feedback(self) -> list[Plan]:
         """The best of many trajectories, each stopped where it does best."""
@@ -68,11 +65,8 @@ class Guesses:
             nodes = np.linspace(self._starts[:, 0], end, INTERVALS + 1)
         nodes[0] = nodes[-1] if system.periodic else self._starts[:, 0]
         middles = system.point(((nodes[1:] + nodes[:-1]) / 2).T, means[1::2, n:].T, times[1::2])
-        cells = np.argmin(
-            [allowed.violation(middles) for allowed in system.allowed[: len(system.problem.cells)]], axis=0
-        )
         controls = np.where(system.whole, self._grid[:, 0], means[1::2, n:])
-        return Plan.ordinary(nodes, np.diff(times[::2]), cells, controls)
+        return Plan.ordinary(nodes, np.diff(times[::2]), system.cells_at(middles), controls)
 
     def standing_still(self) -> list[Plan]:
         """The empty trajectory, where it is allowed: a search that shortens a plan only comes near it."""
@@ -80,15 +74,12 @@ class Guesses:
         point = system.point(start, self._grid[:, :1], 0.0)
         if system.fixed_time or system.periodic or system.target.violation(point)[0] > 0:
             return []
-        cell = np.argmin([allowed.violation(point) for allowed in system.allowed[: len(system.problem.cells)]], axis=0)
-        return [Plan.ordinary(np.tile(start.T, (2, 1)), np.zeros(1), cell, self._grid[:, :1].T)]
+        return [Plan.ordinary(np.tile(start.T, (2, 1)), np.zeros(1), system.cells_at(point), self._grid[:, :1].T)]
 
     def relaxed(self) -> Iterator[Plan]:
         """Plans whose intervals mix the choices that cannot be averaged: cells, whole values, or two controls."""
         system, plan = self._system, self.from_moments()
-        anywhere = [k for k, cell in enumerate(system.problem.cells) if cell.where == system.problem.cells[0].where]
-        if len(anywhere) < len(system.problem.cells):
-            anywhere = list(range(len(system.problem.cells))) if self._cells_overlap(plan) else []
+        anywhere = range(len(system.cells)) if self._cells_overlap(plan) else ()
         whole = np.unique(self._grid[system.whole].T, axis=0) if system.whole.any() else np.zeros((1, 0))
         modes = [(cell, values) for cell in anywhere for values in whole]
         if 1 < len(modes) <= MOST_MODES:
@@ -112,12 +103,11 @@ class Guesses:
         fractions = np.linspace(0, 1, len(plan.nodes))
         nodes = plan.nodes + noise(fractions, 0.0, self._sizes[:n] / 6)
         push = noise(fractions[1:], generator.uniform(0, np.pi), self._sizes[n:-1] / 3 * ~system.whole)
-        stretch = (
-            1.0
-            if system.fixed_time
-            else min(longer * np.exp(generator.normal(0, 0.4)), system.longest / plan.times[-1])
-        )
-        return replace(plan, nodes=nodes, controls=plan.controls + push[:, None, None], lengths=plan.lengths * stretch)
+        plan = replace(plan, nodes=nodes, controls=plan.controls + push[:, None, None])
+        if system.fixed_time:
+            return plan
+        stretch = min(longer * np.exp(generator.normal(0, 0.4)), system.longest / plan.times[-1])
+        return replace(plan, lengths=plan.lengths * stretch)
 
     @cached_property
     def _starts(self) -> Floats:
@@ -125,7 +115,7 @@ class Guesses:
         system, n, generator = self._system, self._system.n, self._generator
         count = STARTS[not system.m]
         likely = self._visited if system.periodic else self._evidence.points(INITIAL, count // 4, generator)
-        lower, upper = (side[:n] for side in system.box(system.problem.initial))
+        lower, upper = system.start_box
         centre = np.clip(likely[:n, 0] if likely.size else 0.0, lower, upper)
         low = np.where(np.isfinite(lower), lower, centre - self._sizes[:n])
         high = np.where(np.isfinite(upper), upper, centre + self._sizes[:n])
@@ -172,18 +162,19 @@ class Guesses:
         return scores
 
     def _apart(self, starts: Floats, ranking: Floats) -> list[int]:
+        """The best few starts that are not close to each other."""
         chosen: list[int] = []
         for which in ranking:
-            gaps = (
-                np.abs(starts[:, chosen] - starts[:, [which]]).max(axis=0, initial=0.0) / np.ptp(starts, axis=1).max()
-            )
-            if len(chosen) < KEPT and (gaps > 0.05).all():
+            gaps = np.abs(starts[:, chosen] - starts[:, [which]]).max(axis=0, initial=0.0)
+            if len(chosen) < KEPT and (gaps > 0.05 * np.ptp(starts, axis=1).max()).all():
                 chosen.append(which)
         return chosen
 
     def _cells_overlap(self, plan: Plan) -> bool:
-        cells = self._system.allowed[: len(self._system.problem.cells)]
-        return all(np.median(allowed.violation(plan.points())) == 0 for allowed in cells)
+        """Whether all are the same set, or each holds most of the plan."""
+        first, *others = self._system.problem.cells
+        are_same = all(cell.where == first.where for cell in others)
+        return are_same or all(np.median(cell.violation(plan.points())) == 0 for cell in self._system.cells)
 
     def _is_convex(self) -> bool:
         """Whether a mixture of controls can be replaced by its mean, as far as is evident."""

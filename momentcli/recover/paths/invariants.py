@@ -3,7 +3,6 @@
 A local search must know them: they make one final condition redundant, and a range that they imply is always active.
 """
 
-from collections.abc import Sequence
 from itertools import combinations_with_replacement
 
 from flint import fmpq, fmpq_mat
@@ -27,15 +26,6 @@ def pinned_invariants(problem: DynamicProblem, endpoint: Endpoint) -> list[Polyn
     monomials = [m for degree in (1, 2) for m in combinations_with_replacement(sorted(point), degree)]
     rates = [[rate_along(problem, cell, Polynomial({m: fmpq(1)})) for m in monomials] for cell in problem.cells]
     rows = [[p.coefficient(term) for p in ps] for ps in rates for term in {term for p in ps for term in p.terms}]
-    found = (Polynomial(dict(zip(monomials, vector, strict=True))) for vector in _kernel(rows, len(monomials)))
-    return [p - p(point) for p in found]
-
-
-def _kernel(rows: Sequence[Sequence[fmpq]], width: int) -> list[list[fmpq]]:
-    echelon, rank = fmpq_mat([*rows, [0] * width]).rref()
-    pivots = {next(j for j in range(width) if echelon[i, j]): i for i in range(rank)}
-    return [
-        [-echelon[pivots[j], free] if j in pivots else fmpq(j == free) for j in range(width)]
-        for free in range(width)
-        if free not in pivots
-    ]
+    kernel, count = fmpq_mat([*rows, [0] * len(monomials)]).numer_denom()[0].nullspace()
+    found = (Polynomial({m: fmpq(kernel[i, k]) for i, m in enumerate(monomials)}) for k in range(count))
+    return [(p - p(point)) / [*p.terms.values()][-1] for p in found]  # each with a last coefficient of 1

@@ -25,10 +25,8 @@ class PathRows:
         # Only a control can meet an equality at will. One that the motion keeps is imposed where it begins.
         loose = [h for h in constraints.equalities if h not in walls and not is_conserved(system.problem, h)]
         steered = tuple(h for h in loose if system.control_degree(h))
-        self._set, self._walls = (
-            SetBatch(replace(constraints, equalities=steered), system.problem.defined),
-            Batch(walls),
-        )
+        self._set = SetBatch(replace(constraints, equalities=steered), system.problem.defined)
+        self._walls = Batch(walls)
         self._banded = system.batch([h * sign for h in loose if h not in steered for sign in (1, -1)])
         self._is_empty = not (loose or walls or constraints.inequalities or constraints.matrices)
         self._samples = [[1], [0, 3], [0, 1, 3]][degree]

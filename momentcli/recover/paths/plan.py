@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from math import comb
 
 import numpy as np
@@ -66,7 +67,7 @@ class Plan:
             edges = np.append(0.0, np.cumsum(self.weights[k, order]))
             edges /= edges[-1]
             changes = np.flatnonzero(np.diff(order, prepend=-1, append=-1))
-            pieces += [(k, order[a], edges[a], edges[b]) for a, b in zip(changes, changes[1:], strict=False)]
+            pieces += [(k, order[a], edges[a], edges[b]) for a, b in pairwise(changes)]
         intervals, modes, starts, ends = map(np.array, zip(*pieces, strict=True))
         plan = self._pieces(intervals, starts, ends, self.degree)
         chosen = np.arange(len(modes))[:, None], modes[:, None]

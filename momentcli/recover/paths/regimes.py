@@ -29,10 +29,9 @@ def regimes_of(problem: DynamicProblem) -> list[Regime]:
             opposite = [h for h in b.where.inequalities if h * g.height == -g * h.height]
             falls, rises = -rate_along(problem, a, g), rate_along(problem, b, g)
             if opposite and falls + rises and not any(p.is_constant and p.coefficient() < 0 for p in (falls, rises)):
-                others = (h for h in (*a.where.inequalities, *b.where.inequalities) if h not in (g, *opposite))
-                where = Constraints(
-                    (*others, falls, rises), (g, *a.where.equalities, *b.where.equalities), (a.where & b.where).matrices
-                )
+                both = a.where & b.where
+                others = (h for h in both.inequalities if h not in (g, *opposite))
+                where = Constraints((*others, falls, rises), (g, *both.equalities), both.matrices)
                 mixed = tuple(rises * f + falls * h for f, h in zip(a.dynamics, b.dynamics, strict=True))
                 regimes.append(Regime(f"{a.name}+{b.name}", where, mixed, falls + rises, frozenset((i, j))))
     return regimes

@@ -6,14 +6,14 @@ at each step, the cell and the control that are allowed there and minimise  l + 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
 from momentcli.algebra.arrays import Floats, Integers
-from momentcli.algebra.batches import derivatives
+from momentcli.algebra.batches import SetBatch, derivatives
 from momentcli.recover.paths.plan import Plan
-from momentcli.recover.paths.system import System
+from momentcli.recover.paths.system import System, finite
 
 STEPS = 200, 3000  # the fewest and the most
 CONTROLS = 41  # that are tried, roughly
@@ -36,11 +36,8 @@ class Rollouts:
         cells = _with_slides(system, self.cells[:steps, which])
         changes = np.flatnonzero(np.diff(cells)) + 1
         stays = [0, *(changes if len(changes) < MOST_STAYS else ()), steps]
-        parts = (
-            np.linspace(a, b, -(-intervals * (b - a) // steps), endpoint=False)
-            for a, b in zip(stays, stays[1:], strict=False)
-        )
-        edges = np.append(np.concatenate(list(parts)), steps)
+        parts = [np.linspace(a, b, -(-intervals * (b - a) // steps), endpoint=False) for a, b in pairwise(stays)]
+        edges = np.append(np.concatenate(parts), steps)
         middles = ((edges[:-1] + edges[1:]) / 2).astype(int)
 
         def at_edges(series: Floats) -> Floats:
@@ -68,25 +65,35 @@ def _with_slides(system: System, cells: Integers) -> Integers:
 def control_grid(system: System, reach: Floats) -> Floats:
     """Controls along axis 1, with the limits among them. `reach` stands for a limit where there is none."""
     lower, upper = (side[system.n : -1] for side in system.box())
-    lower, upper = (
-        np.where(np.isfinite(lower), lower, np.minimum(upper, 0) - reach),
-        np.where(np.isfinite(upper), upper, np.maximum(lower, 0) + reach),
-    )
+    lower, upper = finite(lower, upper, reach)
     count = max(3, round(CONTROLS ** (1 / max(system.m, 1))) | 1)
     if system.m <= 4:
         fractions = np.array(list(product(np.linspace(0, 1, count), repeat=system.m)))
     else:
         fractions = np.random.default_rng(0).integers(0, 3, (2 * CONTROLS, system.m)) / 2
-    grid = lower + fractions * (upper - lower)
-    spins = np.array([system.problem.variables[u].domain == "spin" for u in system.problem.controls], dtype=bool)
-    return np.where(spins, np.where(grid < 0, -1.0, 1.0), np.where(system.whole, grid.round(), grid)).T
+    return system.rounded((lower + fractions * (upper - lower)).T, system.n)
+
+
+class Choices:
+    """Each cell with each of some controls."""
+
+    def __init__(self, system: System, grid: Floats) -> None:
+        self._system = system
+        self.cells = np.repeat(np.arange(len(system.cells)), grid.shape[1])
+        self.controls = np.tile(grid, len(system.cells))
+
+    def at(self, states: Floats, time: float, miss: Callable[[SetBatch, Floats], Floats]) -> tuple[Floats, Floats]:
+        """By state and choice: the points, and how far each is from its cell."""
+        system = self._system
+        points = system.point(np.repeat(states[:, :, None], len(self.cells), axis=2), self.controls[:, None], time)
+        return points, np.hstack(list(map(miss, system.cells, np.split(points, len(system.cells), axis=2))))
 
 
 def fastest_rate(system: System, points: Floats) -> float:
     """The inverse of the time on which the state changes near these points."""
     sizes, n = system.sizes(points)[: system.n], system.n
     rates = [1e-300]
-    for cell in range(len(system.problem.cells)):
+    for cell in range(len(system.cells)):
         jacobians = np.nan_to_num(derivatives(partial(system.rates, cells=cell), points)[:n, :n].T)
         rates.append(np.median(np.abs(np.linalg.eigvals(jacobians)).max(axis=1)))
         rates.append(np.median(np.abs(system.rates(points, cell)[:n].T / sizes).max(axis=1)))
@@ -97,8 +104,7 @@ class Feedback:
     def __init__(self, system: System, gradient: Callable[[Floats], Floats], grid: Floats, rate: float) -> None:
         """`gradient` is the value function's, at points. `grid` has the controls to choose from."""
         self._system, self._rate, self._gradient = system, rate, gradient
-        self._cells = np.repeat(np.arange(len(system.problem.cells)), grid.shape[1])
-        self._controls = np.tile(grid, len(system.problem.cells))
+        self._choices = Choices(system, grid)
 
     def roll_out(self, starts: Floats, duration: float) -> Rollouts:
         system, n = self._system, self._system.n
@@ -110,25 +116,22 @@ class Feedback:
             states.append(self._step(states[-1], choice, time, times[1]))
             choices.append(choice)
             strayed.append(np.maximum(strayed[-1], violation))
-        controls = self._controls[:, choices].swapaxes(0, 1)
-        return Rollouts(times, np.array(states), controls, self._cells[choices], np.array(strayed))
+        controls = self._choices.controls[:, choices].swapaxes(0, 1)
+        return Rollouts(times, np.array(states), controls, self._choices.cells[choices], np.array(strayed))
 
     def _choose(self, states: Floats, time: float) -> tuple[Integers, Floats]:
-        system, n = self._system, self._system.n
-        options = np.repeat(states[:, :, None], len(self._cells), axis=2)
-        points = system.point(options, self._controls[:, None], time)
-        by_cell = np.split(points, len(system.problem.cells), axis=2)
-        violation = np.hstack([allowed.violation(part) for allowed, part in zip(system.allowed, by_cell, strict=False)])
+        system, n, cells = self._system, self._system.n, self._choices.cells
+        points, violation = self._choices.at(states, time, SetBatch.violation)
         least = violation.min(axis=1)
-        if len(self._cells) == 1:
+        if len(cells) == 1:
             return np.zeros(len(least), dtype=np.intp), least
-        rates = system.rates(points, self._cells)
+        rates = system.rates(points, cells)
         hamiltonian = rates[n] + (self._gradient(points[:, :, :1])[:n] * rates[:n]).sum(axis=0)
         return np.where(violation <= least[:, None], hamiltonian, np.inf).argmin(axis=1), least
 
     def _step(self, y: Floats, choice: Integers, time: float, step: float) -> Floats:
         """By Kutta's third-order rule."""
-        system, controls, cells = self._system, self._controls[:, choice], self._cells[choice]
+        system, controls, cells = self._system, self._choices.controls[:, choice], self._choices.cells[choice]
 
         def increment(y: Floats, fraction: float) -> Floats:
             return step * system.rates(system.point(y[: system.n], controls, time + fraction * step), cells)

@@ -44,9 +44,7 @@ def sample_trajectories(problem: DynamicProblem) -> list[Sample]:
     arrived = allowed & (system.target.violation(points) <= OUTSIDE)
     arrived[: -1 if system.fixed_time else 0] = False
     stops = np.where(arrived.any(axis=0), arrived.argmax(axis=0) + 1, allowed.sum(axis=0))
-    return [
-        Sample(rollouts.times[:stop], states[:stop, :, k], bool(arrived[:, k].any())) for k, stop in enumerate(stops)
-    ]
+    return [Sample(rollouts.times[:n], states[:n, :, k], bool(arrived[:, k].any())) for k, n in enumerate(stops)]
 
 
 def _orbits(system: System, starts: Floats, generator: np.random.Generator) -> list[Sample]:

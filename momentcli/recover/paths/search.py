@@ -30,7 +30,7 @@ GUESSING_WORK = 0.15
 GAIN = 1e-3  # if it costs less than the earlier ones by this share
 
 
-def search_for(problem: DynamicProblem) -> "TrajectorySearch | SequenceSearch":
+def search_for(problem: DynamicProblem) -> "Search":
     return SequenceSearch(problem) if problem.is_discrete else TrajectorySearch(problem)
 
 
@@ -146,3 +146,6 @@ class TrajectorySearch:
         if run is not None and (self.best is None or run.merit < self.best.merit):
             self.best = run
         return run
+
+
+Search = TrajectorySearch | SequenceSearch

@@ -1,11 +1,13 @@
 """Improve a plan locally, by multiple shooting with Runge-Kutta steps, exact gradients and SLSQP."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from momentcli.algebra.arrays import Floats
 from momentcli.algebra.batches import Batch, Points, SetBatch, derivatives
+from momentcli.algebra.numeric import independent_columns
 from momentcli.algebra.polynomial import Polynomial, exact
 from momentcli.algebra.sets import Constraints, Range, sides
 from momentcli.recover.paths.invariants import is_conserved
@@ -32,8 +34,9 @@ class Effort:
     backoff: float = 0.0  # how far inside the path's inequalities to keep
 
 
-@dataclass(frozen=True, eq=False)
-class _Rows:
+class _Rows(NamedTuple):
+    """Jets of the cost, and of the constraints."""
+
     cost: Floats
     equalities: Floats
     inequalities: Floats
@@ -87,6 +90,8 @@ def _descend(system: System, plan: Plan, effort: Effort, budget: Budget) -> Plan
 
 
 class _Shooting:
+    """The nonlinear program of a plan, as a function of its unknowns z."""
+
     def __init__(self, system: System, plan: Plan, effort: Effort) -> None:
         self._system, self._plan, self.unknowns = system, plan, Unknowns(system, plan, effort.free_mesh)
         self._sizes = system.sizes(plan.points())
@@ -97,9 +102,8 @@ class _Shooting:
         limits = ((g, v) for v, side in enumerate(system.binding_ranges) for g in sides(Polynomial.variable(v), side))
         self._near_ranges = Batch([g - exact(effort.backoff) for g, v in limits if self._is_near(g, v)])
         conserved = Constraints(equalities=tuple(h for h in problem.path.equalities if is_conserved(problem, h)))
-        self._across, self._along = _last_directions(
-            system, self.unknowns.plan(np.zeros(len(self.unknowns.bounds))), self._sizes
-        )
+        first = self.unknowns.plan(np.zeros(len(self.unknowns.bounds)))
+        self._across, self._along = _last_directions(system, first, self._sizes)
         at_end = sides(Polynomial.variable(problem.time), problem.final.ranges.get(problem.time, Range()))
         self._ends = (
             SetBatch(problem.initial.constraints & conserved, problem.defined),
@@ -109,32 +113,22 @@ class _Shooting:
 
     def __call__(self, z: Floats) -> _Rows:
         if self._latest is None or self._latest[0] != z.tobytes():
-            rows, scales = self._rows(z), self._scales
-            scaled = _Rows(
-                rows.cost / scales.cost,
-                (rows.equalities / scales.equalities)[self._independent],
-                rows.inequalities / scales.inequalities,
-            )
-            self._latest = (
-                z.tobytes(),
-                _Rows(*(np.nan_to_num(v, nan=1e30).clip(-1e30, 1e30) for v in vars(scaled).values())),
-            )
+            pairs = zip(self._rows(z), self._scales, strict=True)
+            rows = _Rows(*(np.nan_to_num(jets / scale, nan=1e30).clip(-1e30, 1e30) for jets, scale in pairs))
+            self._latest = z.tobytes(), rows._replace(equalities=rows.equalities[self._independent])
         return self._latest[1]
 
     def normalise(self, z: Floats) -> bool:
         """Scale the rows to unit slope, and drop dependent equalities, which SLSQP cannot take. False on overflow."""
-        from scipy.linalg import qr
-
         rows, nearby = self._rows(z), self._rows(z + 1e-2 * np.random.default_rng(0).standard_normal(len(z)))
-        if not all(np.isfinite(part).all() for each in (rows, nearby) for part in vars(each).values()):
+        if not all(np.isfinite(part).all() for part in (*rows, *nearby)):
             return False
         slopes = [
             np.maximum(*(np.linalg.norm(jets[..., 1:], axis=-1, keepdims=True) for jets in pair))
-            for pair in zip(vars(rows).values(), vars(nearby).values(), strict=True)
+            for pair in zip(rows, nearby, strict=True)
         ]
         self._scales = _Rows(*(np.where(slope > 0, slope, 1.0) for slope in slopes))
-        triangle, order = qr((nearby.equalities / self._scales.equalities)[:, 1:].T, mode="r", pivoting=True)
-        self._independent = np.sort(order[: np.sum(np.abs(np.diag(triangle)) > 1e-9)])
+        self._independent = independent_columns((nearby.equalities / self._scales.equalities)[:, 1:].T, 1e-9)
         return True
 
     def restored(self, z: Floats) -> Floats:
@@ -189,10 +183,8 @@ class _Shooting:
                 self._paths[cell].append_to(equalities, inequalities, points, cells == cell)
         if self._near_ranges.count:
             inequalities.append(coefficients(lifted(self._near_ranges, points))[1:3])
-        return _Rows(
-            functionals[0],
-            *(np.vstack([row.reshape(-1, len(z) + 1) for row in rows]) for rows in (equalities, inequalities)),
-        )
+        stacked = (np.vstack([row.reshape(-1, len(z) + 1) for row in rows]) for rows in (equalities, inequalities))
+        return _Rows(functionals[0], *stacked)
 
     def _flow(self, local: Points, steps: int) -> Points:
         """The states and the functionals' increments at each third of each interval."""

@@ -33,6 +33,8 @@ NUDGE = 1e-3  # the relative change of a plan that shows how far its end can be 
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """A trajectory that has been checked."""
+
     trajectory: Trajectory
     cost: float  # to minimise
     distance: float  # from the constraints, in units of each variable's size
@@ -67,9 +69,8 @@ def simulate(
     """Of an ordinary plan. None if the state blows up, or the system is too stiff."""
     if (pieces := _pieces(system, plan, budget)) is None:
         return None
-    problem, state = system.problem, pieces[-1].end
     first, last = pieces[0].checked[:, :1], pieces[-1].checked[:, -1:]
-    integrals = state[system.n :] / (last[-1] if system.periodic else 1.0)
+    integrals = pieces[-1].end[system.n :] / (last[-1] if system.periodic else 1.0)
     functionals = integrals + system.terminal(last)[:, 0]
     sizes = system.sizes(np.hstack([piece.checked for piece in pieces]))
     visits = [(system.start, first), (system.target, last)] + [
@@ -81,13 +82,10 @@ def simulate(
         return None
     violation, distance = misses.max(axis=0).tolist()
     if distance <= TRAJECTORY_DISTANCE:
-        distance = max(
-            distance,
-            *(proved_distance(system, *visit, sizes) for visit in visits),
-            _reach_distance(system, plan, pieces, budget),
-        )
+        proved = (proved_distance(system, *visit, sizes) for visit in visits)
+        distance = max(distance, *proved, _reach_distance(system, plan, pieces, budget))
     cost = float(functionals[0])
-    trajectory = _trajectory(system, pieces, problem.sense.sign * cost + 0.0, violation + 0.0)
+    trajectory = _trajectory(system, pieces, cost, violation)
     return Run(replace(trajectory, relaxed_control=relaxed, feasible=distance <= TRAJECTORY_DISTANCE), cost, distance)
 
 
@@ -182,13 +180,13 @@ def _reach_distance(system: System, plan: Plan, pieces: list[_Piece], budget: Bu
         return 0.0
     reach = np.append(np.zeros(n), motion[n:])
     room = np.abs([plan.controls, plan.controls - system.lower[n:-1], plan.controls - system.upper[n:-1]]).min(axis=0)
+
+    def nudge(sizes: Floats) -> Floats:
+        return NUDGE * sizes * generator.uniform(-1, 1, sizes.shape)
+
     for _ in range(2):
-        nodes, lengths, controls = (
-            NUDGE * a * generator.uniform(-1, 1, a.shape) for a in (plan.nodes, plan.lengths, room)
-        )
-        nudged = replace(
-            plan, nodes=plan.nodes + nodes, lengths=plan.lengths + lengths, controls=plan.controls + controls
-        )
+        nodes, lengths = (a + nudge(a) for a in (plan.nodes, plan.lengths))
+        nudged = replace(plan, nodes=nodes, lengths=lengths, controls=plan.controls + nudge(room))
         if moved := _pieces(system, nudged, budget):
             reach[:n] = np.maximum(reach[:n], np.abs(moved[-1].end[:n] - last[:n, 0]) / NUDGE)
     misses, slopes = np.maximum(system.target.misses(last) + blur, 0.0), system.target.slopes(last, 10 * reach)
@@ -212,14 +210,7 @@ def _other_misses(system: System, pieces: list[_Piece], integrals: Floats, sizes
 
 
 def _trajectory(system: System, pieces: list[_Piece], cost: float, violation: float) -> Trajectory:
-    problem = system.problem
     points = np.hstack([piece.reported for piece in pieces])
-    cells = [system.regimes[piece.cell].name for piece in pieces for _ in piece.reported.T]
     before_switch = np.flatnonzero(np.diff(points[-1]) <= 0)
     points[-1, before_switch] = np.nextafter(points[-1, before_switch + 1], -np.inf)  # so that time increases strictly
-    series = {name: tuple(values) for name, values in zip(problem.names, (points + 0.0).tolist(), strict=True)}
-    states, controls = (
-        {problem.names[v]: series[problem.names[v]] for v in part} for part in (problem.states, problem.controls)
-    )
-    named = tuple(cells) if len(problem.cells) > 1 else None
-    return Trajectory(series[problem.names[-1]], states, controls, cost, violation, cells=named)
+    return system.trajectory(points, cost, violation, (piece.cell for piece in pieces for _ in piece.reported.T))

@@ -1,6 +1,9 @@
-"""A dynamic problem in floating point. A point holds the states, then the controls, and last the time."""
+"""A dynamic problem in floating point. A point holds the states, then the controls, and last the time.
 
-from collections.abc import Sequence
+Flows, maps and Itô equations share it. `rates` is the right-hand side as it was written: for a map, the next state.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -17,6 +20,7 @@ from momentcli.lift.ranges import declared_box, domains
 from momentcli.problem.model import Domain, DynamicProblem, Endpoint, Goal, HorizonType, Relation
 from momentcli.recover.paths.invariants import is_conserved, pinned_invariants
 from momentcli.recover.paths.regimes import Regime, regimes_of
+from momentcli.result import Trajectory
 
 
 class System:
@@ -26,7 +30,9 @@ class System:
         self.problem = problem
         self.n, self.m = problem.state_count, len(problem.controls)
         self.lower, self.upper = ends([variable.range for variable in problem.variables])
-        self.whole = np.array([problem.variables[u].domain is not Domain.REAL for u in problem.controls], dtype=bool)
+        self.is_whole = np.array([variable.domain is not Domain.REAL for variable in problem.variables])
+        self._is_spin = np.array([variable.domain is Domain.SPIN for variable in problem.variables])
+        self.whole = self.is_whole[self.n : -1]  # of the controls
         self.periodic = problem.goal is Goal.AVERAGE
         self.longest = np.inf if problem.horizon.length is None else nearest_float(problem.horizon.length)
         self.fixed_time = problem.horizon.type is HorizonType.FIXED and problem.goal is not Goal.PEAK
@@ -40,12 +46,14 @@ class System:
         self.regimes = regimes_of(problem)
         self._rates = self.batch([p for regime in self.regimes for p in (*regime.dynamics, *self.running)])
         self._divisors = self.batch([regime.divisor for regime in self.regimes[len(problem.cells) :]])
+        self._noise = self.batch([entry for row in problem.noise for entry in row])
 
-        ranges = Constraints.of_box(dict(enumerate(variable.range for variable in problem.variables)))
+        ranges = Constraints.of_box(declared_box(problem))
         self.allowed = [SetBatch(self.path_in(regime) & ranges, problem.defined) for regime in self.regimes]
-        self.start = SetBatch(self.where_defined(_as_set(problem.initial)), problem.defined)
+        self.cells = self.allowed[: len(problem.cells)]  # the regimes that are not slides
+        self.start = SetBatch(self.where_defined(problem.initial.as_set), problem.defined)
         self.ending = [cost.terminal, *(limit.terminal for limit in limits)]
-        self.target = SetBatch(self.where_defined(_as_set(problem.final), *self.ending), problem.defined)
+        self.target = SetBatch(self.where_defined(problem.final.as_set, *self.ending), problem.defined)
 
     def batch(self, polynomials: Sequence[Polynomial]) -> Batch:
         return Batch(polynomials, self.problem.defined)
@@ -67,6 +75,47 @@ class System:
             chosen = np.where(cells == cell, every[cell], chosen)
         return chosen
 
+    def sigma(self, points: Floats) -> Floats:
+        """The diffusion matrix: by state, Brownian motion and point."""
+        return self._noise(points).reshape(self.n, self._noise.count // self.n, *points.shape[1:])
+
+    def ahead(self, points: Points, cells: Integers, delay: float) -> Points:
+        """Where a map is after one step, or a flow after a short delay. The controls there are 0."""
+        rates = self.rates(points, cells)[: self.n]
+        if self.problem.is_discrete:
+            return self.point(rates, 0.0, points[-1] + 1)
+        return self.point(points[: self.n] + delay * rates, 0.0, points[-1] + delay)
+
+    def advanced(self, local: Points, lengths: Floats, cells: Integers) -> Points:
+        """From a point and its step's relative stretch, to the next state, the next time and the functionals' gains."""
+        n = self.n
+        x, u, t, h = local[:n], local[n:-2], local[-2], lengths * (1 + local[-1])
+        change = self.rates(local[:-1], cells)
+        if self.problem.is_discrete:
+            return np.concatenate([change[:n], [t + 1], change[n:]])
+        change = h * self.rates(self.point(x + h / 2 * change[:n], u, t + h / 2), cells)  # the midpoint rule
+        return np.concatenate([x + change[:n], [t + h], change[n:]])
+
+    def cells_at(self, points: Floats) -> Integers:
+        """The cell that holds each point, or comes nearest to it."""
+        if len(self.cells) == 1:
+            return np.zeros(points.shape[1:], np.intp)
+        return np.argmin([each.violation(points) for each in self.cells], axis=0)
+
+    def rounded(self, values: Floats, first: int = 0) -> Floats:
+        """The nearest values that the ranges and domains allow. The rows are the variables from `first` on."""
+        rows = slice(first, first + len(values)), None
+        values = np.clip(values, self.lower[rows], self.upper[rows])
+        whole = np.where(self._is_spin[rows], np.where(values < 0, -1.0, 1.0), values.round())
+        return np.where(self.is_whole[rows], whole, values)
+
+    def trajectory(self, points: Floats, cost: float, violation: float, regimes: Iterable[int] = ()) -> Trajectory:
+        """For the user, through points along axis 1. `cost` is the one to minimise."""
+        *series, (_, time) = zip(self.problem.names, map(tuple, (points + 0.0).tolist()), strict=True)
+        names = tuple(self.regimes[k].name for k in regimes) if len(self.cells) > 1 else ()
+        states, controls, value = dict(series[: self.n]), dict(series[self.n :]), self.problem.sense.sign * cost
+        return Trajectory(time, states, controls, value + 0.0, violation + 0.0, cells=names or None)
+
     def point(self, states: Points, controls: Points | float, time: Points | float) -> Points:
         points = np.empty((self.n + self.m + 1, *states.shape[1:]), dtype=states.dtype)
         points[: self.n], points[self.n : -1], points[-1] = states, controls, time
@@ -74,10 +123,20 @@ class System:
 
     def box(self, endpoint: Endpoint | None = None) -> tuple[Floats, Floats]:
         """The ends of each variable's range, as far as the path's constraints and those of an endpoint imply them."""
-        constraints = self.problem.path & _as_set(endpoint or Endpoint())
+        constraints = self.problem.path & (endpoint or Endpoint()).as_set
         box = declared_box(self.problem)
-        found = implied_box(constraints.within(set(box)), box)
-        return ends(list(found.values()))
+        return ends(list(implied_box(constraints.within(set(box)), box).values()))
+
+    @cached_property
+    def start_box(self) -> tuple[Floats, Floats]:
+        lower, upper = self.box(self.problem.initial)
+        return lower[: self.n], upper[: self.n]
+
+    @cached_property
+    def stop(self) -> SetBatch:
+        """The target, within the ranges and the path's constraints on the states."""
+        inside = self.where_defined(self.problem.path_on_states) & Constraints.of_box(self.problem.box)
+        return SetBatch(self.target.constraints & inside, self.problem.defined)
 
     @cached_property
     def binding_ranges(self) -> list[Range]:
@@ -121,5 +180,7 @@ class System:
         return all(self.control_degree(p) <= 1 for p in (*dynamics, *self.running, *self.problem.path.polynomials()))
 
 
-def _as_set(endpoint: Endpoint) -> Constraints:
-    return endpoint.constraints & Constraints.of_box(endpoint.ranges)
+def finite(lower: Floats, upper: Floats, reach: Floats) -> tuple[Floats, Floats]:
+    """A box in which each missing end lies `reach` beyond the origin and the other end."""
+    low = np.where(np.isfinite(lower), lower, np.minimum(upper, 0) - reach)
+    return low, np.where(np.isfinite(upper), upper, np.maximum(lower, 0) + reach)

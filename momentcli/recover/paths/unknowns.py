@@ -11,7 +11,6 @@ import numpy as np
 from momentcli.algebra.arrays import Floats
 from momentcli.algebra.batches import STEP, Points, perturbed
 from momentcli.algebra.numeric import ends
-from momentcli.algebra.sets import Range
 from momentcli.recover.paths.plan import Plan
 from momentcli.recover.paths.system import System
 
@@ -46,17 +45,12 @@ class Unknowns:
         rigid = system.fixed_time and len(spans) == 1
         # A search that may shrink the whole horizon at once often ends at the empty trajectory, far from the target.
         shortest = spans if rigid else spans / STRETCH * (system.periodic or len(spans) == 1)
-        frozen, controls = system.whole, slice(n, -1)
-        parts = [
+        least, most = (np.where(system.whole, plan.controls, end[n:-1]) for end in (system.lower, system.upper))
+        parts = [  # each with its limits and its scale
             (plan.nodes, *_node_ranges(system, len(plan.nodes)), sizes[:n]),
             (spans, shortest, spans if rigid else STRETCH * usual, usual),
             (plan.weights, float(plan.modes == 1), 1.0, 1.0),
-            (
-                plan.controls,
-                np.where(frozen, plan.controls, system.lower[controls]),
-                np.where(frozen, plan.controls, system.upper[controls]),
-                sizes[controls],
-            ),
+            (plan.controls, least, most, sizes[n:-1]),
         ]
         self._shapes = [part[0].shape for part in parts]
         values, lower, upper, scales = np.hstack([np.reshape(np.broadcast_arrays(*part), (4, -1)) for part in parts])
@@ -81,7 +75,5 @@ def _node_ranges(system: System, count: int) -> tuple[Floats, Floats]:
     problem = system.problem
     lower, upper = (np.tile(side, (count, 1)) for side in ends(system.binding_ranges))
     for k, endpoint in ((0, problem.initial), (-1, problem.final)):
-        lower[k], upper[k] = ends(
-            [problem.variables[v].range & endpoint.ranges.get(v, Range()) for v in problem.states]
-        )
+        lower[k], upper[k] = ends([side & endpoint.ranges.get(v, side) for v, side in problem.box.items()])
     return lower, upper

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 from flint import fmpq
 
-from momentcli.algebra.arrays import Floats, Integers
+from momentcli.algebra.arrays import Floats, Integers, Mask
 from momentcli.algebra.bases import Basis
 from momentcli.algebra.batches import STEP, Points, perturbed
 from momentcli.algebra.numeric import ends
@@ -34,8 +34,7 @@ class ValueFunction:
     is_chebyshev: Floats
     centres: Floats
     radii: Floats
-    lower: Floats
-    upper: Floats
+    boxes: Floats  # the lower and the upper ends of each
     steps: Floats  # of a map whose elements each hold one, in order; else empty
     tubes: Floats  # the lower and the upper ends of the part of each element that the relaxation covers
 
@@ -46,28 +45,16 @@ class ValueFunction:
         exponents, places = np.unique(np.vstack([f.tests.exponents for f in families]), axis=0, return_inverse=True)
         owners = np.repeat(np.arange(len(families)), [len(f.tests.exponents) for f in families])
         coefficients = np.zeros((len(families), len(exponents)))
-        coefficients[owners, places] = np.concatenate(
-            [f.coefficients(own) for f, own in zip(families, rows, strict=False)]
-        )
+        own = [family.coefficients(row) for family, row in zip(families, rows, strict=False)]
+        coefficients[owners, places] = -scale * np.concatenate(own)
         frames = np.array([[list(map(nearest_float, frame)) for frame in f.tests.frames] for f in families])
-        sides = np.array([ends([element.side(v) for v in variables]) for element in partition.elements])
+        boxes = np.array([ends([element.side(v) for v in variables]) for element in partition.elements])
         tubes = np.array([ends([e.side(v) & e.tube.get(v, Range()) for v in variables]) for e in partition.elements])
         is_chebyshev = np.array([f.tests.basis is Basis.CHEBYSHEV for f in families], dtype=float)
         centres, radii = np.moveaxis(frames, 2, 0)
         clocks = (side for element in partition.elements for v, side in element.box.items() if v not in variables)
         steps = np.array([nearest_float(side.lower or fmpq(0)) for side in clocks])
-        return ValueFunction(
-            variables,
-            exponents,
-            -scale * coefficients,
-            is_chebyshev,
-            centres,
-            radii,
-            sides[:, 0],
-            sides[:, 1],
-            steps,
-            tubes,
-        )
+        return ValueFunction(variables, exponents, coefficients, is_chebyshev, centres, radii, boxes, steps, tubes)
 
     def __call__(self, points: Floats) -> Floats:
         """Points have the states, the controls and the time along axis 0."""
@@ -84,7 +71,7 @@ class ValueFunction:
     def of_step(self, points: Floats) -> tuple[Floats, Floats]:
         """The values at points along axis 1, and how far each is outside the elements, in units of their radii."""
         elements, flat = self._elements(points), points[self.variables]
-        inside = np.clip(flat.T, self.lower[elements], self.upper[elements]).T
+        inside = np.clip(flat.T, self.boxes[elements, 0], self.boxes[elements, 1]).T
         return self._values(inside, elements), (np.abs(flat - inside).T / self.radii.max(axis=0)).sum(axis=1)
 
     def gradient(self, points: Floats) -> Floats:
@@ -92,6 +79,11 @@ class ValueFunction:
         flat = points.reshape(len(points), -1)
         slopes = self._values(perturbed(flat[self.variables]), self._elements(flat)).imag / STEP
         return slopes.reshape(-1, *points.shape[1:])
+
+    def variations(self, terms: Mask | bool = True) -> Floats:
+        """By element and variable: the size of these terms, each shared among its variables by their exponents."""
+        shares = self.exponents / np.maximum(self.exponents.sum(axis=1), 1)[:, None]
+        return (np.abs(self.coefficients) * terms) @ shares
 
     def _elements(self, points: Floats) -> Integers:
         """The nearest to each point."""
@@ -105,7 +97,7 @@ class ValueFunction:
         return found
 
     def _nearest(self, flat: Floats, among: slice) -> Integers:
-        lower, upper, unit = self.lower[among], self.upper[among], self.radii[among].mean(axis=0)
+        lower, upper, unit = self.boxes[among, 0], self.boxes[among, 1], self.radii[among].mean(axis=0)
         found = [np.zeros(flat.shape[1] * (len(lower) == 1), int)]
         for start in range(0, flat.shape[1] * (len(lower) > 1), CHUNK):
             x = flat.T[start : start + CHUNK, None]
@@ -113,11 +105,8 @@ class ValueFunction:
         return among.start + np.concatenate(found)
 
     def _values(self, flat: Points, elements: Integers) -> Points:
-        z, bend = (
-            (np.moveaxis(flat, 0, -1) - self.centres[elements]) / self.radii[elements],
-            self.is_chebyshev[elements, None],
-        )
-        table = [np.ones_like(z), z]
+        z = (np.moveaxis(flat, 0, -1) - self.centres[elements]) / self.radii[elements]
+        table, bend = [np.ones_like(z), z], self.is_chebyshev[elements, None]
         while len(table) <= self.exponents.max(initial=0):  # T_(k+1) = 2 z T_k - T_(k-1)
             table.append((1 + bend) * z * table[-1] - bend * table[-2])
         factors = np.stack(table, axis=-1)[..., np.arange(len(self.variables)), self.exponents]

@@ -10,11 +10,15 @@ import numpy as np
 from flint import fmpq
 
 from momentcli.algebra.arrays import Floats, Mask
+from momentcli.algebra.polynomial import nearest_float
+from momentcli.algebra.sets import Range
 from momentcli.assess.detours import least_costs
 from momentcli.measure.formulate import formulate
+from momentcli.measure.liouville import occupations
 from momentcli.measure.lp import MassBound, MeasureLP
 from momentcli.measure.partition import Element, Partition
-from momentcli.problem.model import DynamicProblem, Goal
+from momentcli.problem.model import DynamicProblem, Family, Goal
+from momentcli.recover.paths.value_function import ValueFunction
 from momentcli.result import MeshCell, MeshSize
 from momentcli.settings.budget import Budget
 from momentcli.strategy.dynamic.flowpipe import Flowpipe
@@ -40,17 +44,36 @@ class AdaptiveMesh(ABC):
     def summary(self, solved: Solved) -> MeshSize:
         elements, blocks = self.partition.elements, len(solved.relaxation.sdp.blocks)
         lowest = min(each.order or 1 for each in elements)
-        return MeshSize(len(elements), self.dropped, lowest, blocks, tuple(self._layout(solved)))
+        layout: tuple[MeshCell, ...] = ()
+        if all(side.is_finite for each in elements for side in each.box.values()):
+            masses = np.zeros(len(elements)) if solved.answer.moments is None else self._masses(solved)
+            layout = tuple(map(MeshCell, map(self._drawn, elements), masses.tolist()))
+        return MeshSize(len(elements), self.dropped, lowest, blocks, layout)
 
     @abstractmethod
     def refined(self, solved: Solved, cutoff: float, most_growth: float, budget: Budget) -> AdaptiveMesh | None:
         """None if nothing is left to refine. The budget is for enclosing the trajectories."""
 
     @abstractmethod
-    def _layout(self, solved: Solved) -> list[MeshCell]: ...
+    def _masses(self, solved: Solved) -> Floats: ...
 
     @abstractmethod
-    def _halves(self, element: Element, axis: int) -> list[Element]: ...
+    def _side(self, element: Element, axis: int) -> Range:
+        """As it is drawn and halved."""
+
+    def _drawn(self, element: Element) -> dict[str, tuple[float, float]]:
+        sides = {self.problem.names[v]: self._side(element, v).ends() for v in element.box}
+        return {name: (nearest_float(a), nearest_float(b)) for name, (a, b) in sides.items()}
+
+    def _halves(self, element: Element, axis: int) -> list[Element]:
+        return element.split(axis, self._side(element, axis).middle)
+
+    def _equations(self, solved: Solved) -> tuple[Family, ...]:
+        return solved.relaxation.lp.families[: len(self.partition.elements)]
+
+    def _value(self, solved: Solved) -> ValueFunction:
+        assert solved.answer.solution.dual is not None
+        return ValueFunction.of(solved.relaxation, solved.answer.solution.dual.multipliers, self.partition)
 
     def _kept(self, solved: Solved, cutoff: float, may_cut: bool = True) -> tuple[Mask, float]:
         """The elements that a trajectory below the cutoff may use, and the cutoff of the mesh that has only those."""
@@ -59,19 +82,19 @@ class AdaptiveMesh(ABC):
         kept = np.ones(count, bool) if self.problem.goal is Goal.AVERAGE else costs < cutoff
         return kept, min(self.cutoff, cutoff) if np.isfinite(costs[~kept]).any() else self.cutoff
 
-    def _children(self, errors: Floats, count: int, most_growth: float) -> dict[int, list[Element]]:
-        """The parts of the elements that have the largest errors."""
-        totals, children = errors.sum(axis=1), {}
-        axes, done, before = list(self.partition.elements[0].box), 0.0, count
+    def _split(self, errors: Floats, kept: Mask, most_growth: float) -> list[tuple[int, Element]]:
+        """The kept elements, with those of the largest errors in parts. Each comes with its parent's number."""
+        elements, totals = self.partition.elements, errors.sum(axis=1)
+        parts = {k: [elements[k]] for k in np.flatnonzero(kept).tolist()}
+        axes, done, count = list(elements[0].box), 0.0, len(parts)
         for k in np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)].tolist():
-            is_enough = done > MARKED * totals.sum() and count >= GROWTH[0] * before + 2
-            if is_enough or count >= before * min(most_growth, GROWTH[1]):
+            is_enough = done > MARKED * totals.sum() and count >= GROWTH[0] * len(parts) + 2
+            if is_enough or count >= len(parts) * min(most_growth, GROWTH[1]):
                 break
-            parts = [self.partition.elements[k]]
             for axis in np.argsort(-errors[k])[: min(2, np.count_nonzero(errors[k] >= SECOND_AXIS * errors[k].max()))]:
-                parts = [half for each in parts for half in self._halves(each, axes[axis])]
-            children[k], done, count = parts, done + totals[k], count + len(parts) - 1
-        return children
+                parts[k] = [half for each in parts[k] for half in self._halves(each, axes[axis])]
+            done, count = done + totals[k], count + len(parts[k]) - 1
+        return [(k, part) for k, own in parts.items() for part in own]
 
 
 def is_single(problem: DynamicProblem) -> bool:
@@ -84,11 +107,9 @@ def duration_of(problem: DynamicProblem, whole: MeasureLP) -> MassBound | None:
     if problem.goal is Goal.AVERAGE or problem.horizon.length is not None:
         return MassBound(problem.horizon.length or fmpq(1))
     base = per_cost = fmpq(0)
-    for measure in (m for m in whole.measures if any(term.derivative or term.image for term in whole.terms(m.name))):
+    for measure in map(whole.measure, {name for family in whole.families for name in occupations(family)}):
         if measure.mass is None:
             return None
-        base, per_cost = (
-            base + measure.mass.base * measure.mass_unit,
-            per_cost + measure.mass.per_cost * measure.mass_unit,
-        )
+        base += measure.mass.base * measure.mass_unit
+        per_cost += measure.mass.per_cost * measure.mass_unit
     return MassBound(base, per_cost)

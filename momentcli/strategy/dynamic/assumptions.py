@@ -9,9 +9,9 @@ from momentcli.assess.answer import Answer, checked_answer
 from momentcli.backends.interface import Settings
 from momentcli.measure.lp import Measure, MeasureLP, unit_integral
 from momentcli.measure.partition import WHOLE
-from momentcli.measure.peak import budgets
+from momentcli.measure.peak import budgets, stopped_at_will
 from momentcli.measure.supports import FINAL, Supports
-from momentcli.problem.model import DynamicProblem, Endpoint, Goal, Horizon, HorizonType, Integrals
+from momentcli.problem.model import DynamicProblem, Endpoint, Goal, HorizonType, Integrals
 from momentcli.result import Result
 from momentcli.settings.options import Options
 from momentcli.strategy.hierarchy import Hierarchy
@@ -23,9 +23,7 @@ NO_TIME = 1e-6  # of the occupation measures' scale
 def assumed_ranges(problem: DynamicProblem) -> str | None:
     """A controller keeps the state in its ranges, and they define a region; nothing keeps a free system there."""
     steered = bool(problem.controls) and problem.goal is Goal.COST
-    if problem.noise:  # the reader has said what its ranges mean
-        return None
-    if steered or problem.goal is Goal.REGION or all(problem.variables[v].range == Range() for v in problem.states):
+    if steered or problem.goal is Goal.REGION or all(side == Range() for side in problem.box.values()):
         return None
     return (
         "The states' ranges are assumptions: trajectories that leave them are not counted. Check them with peak(...)."
@@ -53,9 +51,8 @@ def circular_bound(problem: DynamicProblem, bound: float) -> str | None:
     source = "the constraints on the final state"
     if _is_edge(problem, bound):
         source = "the states' ranges"
-        if _is_edge(
-            replace(problem, variables=tuple(replace(v, range=_wider(v.range)) for v in problem.variables)), bound
-        ):
+        wider = tuple(replace(variable, range=_wider(variable.range)) for variable in problem.variables)
+        if _is_edge(replace(problem, variables=wider), bound):
             return None
     return (
         f"The bound is circular: it is just the edge of {source}, and says nothing about the dynamics. "
@@ -68,7 +65,7 @@ def empty_trajectory(problem: DynamicProblem, lp: MeasureLP, result: Result) -> 
         return None
     for cell in problem.cells:
         mass = result.measures[cell.name].mass if cell.name in result.measures else None
-        weights = (measure.weight for measure in lp.measures if cell.name in (measure.name, measure.part_of))
+        weights = (measure.weight for measure in lp.parts(cell.name))
         if mass is None or mass > NO_TIME * float(max(weights, default=0)):
             return None
     return (
@@ -87,9 +84,7 @@ def _is_edge(problem: DynamicProblem, bound: float) -> bool:
 
 def _without_dynamics(problem: DynamicProblem) -> Answer | None:
     """The best value of the objective on the final set, if something bounds that set."""
-    if problem.goal is Goal.PEAK and problem.horizon.length is not None:
-        problem = replace(problem, horizon=Horizon(HorizonType.BOUNDED, problem.horizon.length))
-    (final,) = Supports(problem, WHOLE).exits(0)
+    (final,) = Supports(replace(problem, horizon=stopped_at_will(problem).horizon), WHOLE).exits(0)
     objective, sign = problem.objective, problem.sense.sign
     used = problem.variables_in(*final.support.polynomials(), objective.terminal)
     box = {v: side for v, side in final.box.items() if v in used}

@@ -5,7 +5,7 @@ The segments are taken in turn, each from the set that the one before ends in. G
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from flint import fmpq
@@ -16,27 +16,39 @@ from momentcli.algebra.intervals import Box, polynomial_range
 from momentcli.algebra.polynomial import Polynomial, exact, nearest_float, power_of_two
 from momentcli.algebra.propagation import implied_box
 from momentcli.algebra.sets import Constraints, Range, sides
-from momentcli.backends.interface import Progress
+from momentcli.assess.answer import checked_answer
+from momentcli.backends.interface import Progress, Settings
 from momentcli.errors import OutOfTime
-from momentcli.lift.ranges import with_symbols
-from momentcli.measure.lp import Measure
+from momentcli.lift.ranges import declared_box, with_symbols
+from momentcli.measure.lp import Measure, MeasureLP
 from momentcli.measure.partition import Element, Partition
-from momentcli.measure.reach import start_after
+from momentcli.measure.reach import reach_lp, start_after
 from momentcli.presolve.boxes import derive_box
-from momentcli.problem.model import DynamicProblem, Endpoint
+from momentcli.problem.model import DynamicProblem, Endpoint, Integrals
+from momentcli.result import Guarantee
 from momentcli.settings.budget import UNLIMITED, Budget
-from momentcli.strategy.dynamic.reach import Reach
+from momentcli.settings.options import Options
+from momentcli.strategy.hierarchy import Hierarchy
 
 GUESSES = 3  # boxes that are tried for a segment before the user's ranges
 PASSES = 3  # over a segment, while its box keeps shrinking
 SHRUNK = 0.25  # of a side's width: another pass follows
 WORTHWHILE = 0.6  # a slab is kept if it leaves at most this share of the box's width
+OPTIONS = Options(solver="ipm")
+TOLERANCE = 1e-5
+GRID = 512  # an end is moved outwards by one or two steps of about 1/GRID of the range that it was proved in
+
+
+@dataclass(frozen=True, eq=False)
+class _Extent:
+    range: Range
+    states: list[Floats]  # where the relaxation reaches its ends, if it shows that
 
 
 class Enclosures:
     def __init__(self, problem: DynamicProblem, partition: Partition) -> None:
         self._problem, self._elements = problem, list(partition.elements)
-        self._ranges = {state: problem.variables[state].range for state in problem.states}
+        self._ranges = problem.box
         self._proved = 0  # of the elements, from the first on
         self.order, self._budget = 1, UNLIMITED
 
@@ -52,10 +64,8 @@ class Enclosures:
     def stay_in_ranges(self) -> bool:
         """Whether every trajectory starts inside the states' ranges and never touches their edge."""
         initial = self._problem.initial
-        starts = implied_box(
-            initial.constraints, {v: initial.ranges.get(v, Range()) for v in range(len(self._problem.symbols))}
-        )
-        boxes = [starts, *(element.tube for element in self._elements)]
+        starts = {v: initial.ranges.get(v, Range()) for v in range(len(self._problem.symbols))}
+        boxes = [implied_box(initial.constraints, starts), *(element.tube for element in self._elements)]
         inside = (_is_clear(box[v], side, Range()) for box in boxes for v, side in self._ranges.items())
         return self._proved == len(self._elements) and all(inside)
 
@@ -75,19 +85,17 @@ class Enclosures:
         if (tube := self._tube(start, element)) is None:
             return None
         element = replace(element, tube=tube)
-        element = replace(
-            element, unvisited=element.unvisited | self._unvisited(Reach.of(self._problem, start, element))
-        )
+        element = replace(element, unvisited=element.unvisited | self._unvisited(start, element))
         if len(element.unvisited) == len(self._problem.cells):
             return None
-        reach = Reach.of(self._problem, start, element, at_end=True)
-        extents = {v: reach.extent(Polynomial.variable(v), self.order, self._budget) for v in tube}
+        reach = reach_lp(self._problem, start, element, at_end=True)
+        extents = {v: self._extent(reach, Polynomial.variable(v)) for v in tube}
         box = {v: extent.range & element.outflow.ranges.get(v, Range()) for v, extent in extents.items()}
         if not _has_volume(box):
             return None
         slabs: list[Polynomial] = []
         for axis in _thin_axes([state for extent in extents.values() for state in extent.states], box):
-            found = reach.extent(axis, self.order, self._budget).range
+            found = self._extent(reach, axis).range
             if 0 < _width(found) <= WORTHWHILE * _width(polynomial_range(axis, box)):
                 slabs += sides(axis, found)
         return replace(element, outflow=Endpoint(box, Constraints(tuple(slabs))))
@@ -97,9 +105,9 @@ class Enclosures:
         outer: Box = {v: element.tube.get(v, side) for v, side in self._ranges.items()}
 
         def reached(box: Box) -> Box | None:
-            reach, found = Reach.of(self._problem, start, replace(element, tube=box)), {}
+            reach, found = reach_lp(self._problem, start, replace(element, tube=box), at_end=False), {}
             for v, side in box.items():
-                found[v] = reach.extent(Polynomial.variable(v), self.order, self._budget).range
+                found[v] = self._extent(reach, Polynomial.variable(v)).range
                 if not _is_clear(found[v], side, outer[v]):
                     return None
             return found if _has_volume(found) else None
@@ -116,7 +124,7 @@ class Enclosures:
     def _guesses(self, start: Box, span: Range, outer: Box) -> Iterator[Box]:
         """Boxes around the start, by Picard's iteration with a share of each step, and then `outer`."""
         problem = self._problem
-        ranges = {v: variable.range for v, variable in enumerate(problem.variables)} | {problem.time: span}
+        ranges = declared_box(problem) | {problem.time: span}
         given, guess = implied_box(problem.path.within(set(ranges)), ranges), {v: start[v] for v in outer}
         for attempt in range(GUESSES):
             box = with_symbols(problem.defined, {**given, **guess}, Constraints())
@@ -132,20 +140,40 @@ class Enclosures:
         if all(side.is_finite for side in outer.values()):
             yield outer
 
-    def _unvisited(self, reach: Reach) -> frozenset[int]:
-        stop = reach.lp.measures[-1]
+    def _unvisited(self, start: Measure, element: Element) -> frozenset[int]:
+        """The cells with a constraint that no trajectory meets during the segment."""
+        reach = reach_lp(self._problem, start, element, at_end=False)
+        stop = reach.measures[-1]
 
         def never_holds(g: Polynomial) -> bool:
             if not g.variables <= set(stop.variables):
                 return False
             whole = polynomial_range(g, stop.box)
             if whole.ends()[0] < 0 <= whole.ends()[1] and g.degree <= 2 * self.order:
-                whole = reach.extent(g, self.order, self._budget, upper_only=True).range
+                whole = self._extent(reach, g, upper_only=True).range
             return whole.ends()[1] < 0
 
-        return frozenset(
-            k for k, cell in enumerate(self._problem.cells) if any(map(never_holds, cell.where.inequalities))
-        )
+        cells = enumerate(self._problem.cells)
+        return frozenset(k for k, cell in cells if any(map(never_holds, cell.where.inequalities)))
+
+    def _extent(self, reach: MeasureLP, p: Polynomial, upper_only: bool = False) -> _Extent:
+        """Of p on the LP's last measure. Only safeguarded bounds are used."""
+        found = polynomial_range(p, reach.measures[-1].box)
+        if not found.is_finite:
+            return _Extent(found, [])
+        step, states = power_of_two(found.width) / GRID, []
+        for sign in (-1,) if upper_only else (1, -1):
+            hierarchy = Hierarchy(replace(reach, objective=Integrals({reach.measures[-1].name: p * sign})), OPTIONS)
+            relaxation = hierarchy.relaxation(max(self.order, hierarchy.smallest_order or 1), self._budget)
+            answer = checked_answer(relaxation, OPTIONS, Settings(TOLERANCE, self._budget))
+            if answer.bound is None or answer.assessment.guarantee is not Guarantee.SAFEGUARDED:
+                continue
+            least = fmpq((exact(answer.bound) / step).floor() - 1) * step
+            found &= Range(least, None) if sign > 0 else Range(None, -least)
+            if answer.moments is not None:
+                end = relaxation.lp.measures[-1]
+                states.append(relaxation.integrals(end.name, [end.chart[v] for v in self._ranges], answer.moments))
+        return _Extent(found, [state for state in states if np.isfinite(state).all()])
 
 
 def _boxed(start: Measure) -> Measure:
@@ -168,9 +196,7 @@ def _is_clear(inner: Range, side: Range, exempt: Range) -> bool:
 
 
 def _widened(side: Range) -> Range:
-    lower, upper = side.ends()
-    unit = power_of_two(upper - lower or lower / 64) / 16
-    return Range(((lower / unit).floor() - 2) * unit, ((upper / unit).ceil() + 2) * unit)
+    return intervals.on_grid(side, power_of_two(side.width or side.middle / 64) / 16, 2)
 
 
 def _has_volume(box: Box) -> bool:

@@ -14,6 +14,7 @@ from flint import fmpq
 
 from momentcli.algebra.affine import AffineMap
 from momentcli.algebra.arrays import Floats
+from momentcli.algebra.intervals import EMPTY, on_grid, point
 from momentcli.algebra.numeric import outer_ends
 from momentcli.algebra.polynomial import ONE, exact, nearest_float
 from momentcli.algebra.propagation import implied_box
@@ -84,7 +85,7 @@ class _Motion:
         self._moving = [*problem.states, problem.time]
         start = {v: side & problem.initial.ranges.get(v, side) for v, side in declared_box(problem).items()}
         start = implied_box(problem.initial.constraints.within(set(start)), start)
-        first = np.array(outer_ends([*(start[v] for v in problem.states), Range(fmpq(0), fmpq(0))]))
+        first = np.array(outer_ends([*(start[v] for v in problem.states), point(fmpq(0))]))
         ranges = np.array(outer_ends([box[v] for v in self._moving]))
         self._controls = np.array(outer_ends([box[u] for u in problem.controls]))
         self.is_bounded = all(np.isfinite(b).all() and (b[0] <= b[1]).all() for b in (first, self._controls))
@@ -210,6 +211,6 @@ def _reduced(generators: Floats) -> Floats:
 
 def _rounded(lower: float, upper: float) -> Range:
     if lower > upper:
-        return Range(fmpq(1), fmpq(0))
+        return EMPTY
     unit = exact(2.0 ** math.floor(math.log2(max(upper - lower, 1e-9 * abs(upper), 1e-100) / GRID)))
-    return Range((exact(lower) / unit).floor() * unit, (exact(upper) / unit).ceil() * unit)
+    return on_grid(Range(exact(lower), exact(upper)), unit)

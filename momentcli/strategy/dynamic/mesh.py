@@ -12,14 +12,15 @@ import numpy as np
 from flint import fmpq
 
 from momentcli.algebra.arrays import Floats, Mask
-from momentcli.algebra.intervals import polynomial_range
+from momentcli.algebra.intervals import is_empty
 from momentcli.algebra.polynomial import ONE, Polynomial, nearest_float, power_of_two
-from momentcli.algebra.sets import Constraints, Range
-from momentcli.lift.ranges import with_symbols
-from momentcli.measure.fading import fading_rate, stops, with_discount, with_fading_past
+from momentcli.algebra.sets import Range
+from momentcli.lift.ranges import range_on
+from momentcli.measure.fading import fading_rate, with_discount, with_fading_past
+from momentcli.measure.liouville import occupations
 from momentcli.measure.lp import MassBound, MeasureLP
 from momentcli.measure.partition import Element, Partition
-from momentcli.measure.supports import path_box, uses_time
+from momentcli.measure.supports import FINAL, path_box, uses_time
 from momentcli.problem.model import (
     DynamicProblem,
     Functional,
@@ -30,7 +31,6 @@ from momentcli.problem.model import (
     Relation,
 )
 from momentcli.recover.paths.value_function import ValueFunction
-from momentcli.result import MeshCell
 from momentcli.settings.budget import Budget
 from momentcli.strategy.dynamic.adaptive import AdaptiveMesh, duration_of
 from momentcli.strategy.dynamic.flowpipe import Flowpipe
@@ -70,9 +70,8 @@ class Mesh(AdaptiveMesh):
         fading = None if duration or not _may_fade(problem) else fading_rate(whole) * FADING[problem.goal]
         partition = Partition((Element(root, order),), margins, MassBound(1 / fading) if fading else duration)
         mesh = Mesh(problem, partition, order, fading, flowpipe=Flowpipe.of(problem, budget))
-        for v in (
-            sorted(box, reverse=True) if len(box) <= FEW else [problem.time] * FIRST_SEGMENTS * (problem.time in box)
-        ):
+        segments = [problem.time] * FIRST_SEGMENTS if problem.time in box else []
+        for v in sorted(box, reverse=True) if len(box) <= FEW else segments:
             mesh = mesh.halved(v)
         return mesh
 
@@ -86,28 +85,16 @@ class Mesh(AdaptiveMesh):
             return with_fading_past(lp, self.fading)
         return with_discount(lp, self.fading, _least_terminal(self.problem) or fmpq(0)) if self.fading else lp
 
-    def _layout(self, solved: Solved) -> list[MeshCell]:
-        elements, names, cells = self.partition.elements, self.problem.names, []
-        for element, own in zip(elements, self._staying(solved.relaxation.lp), strict=True):
-            sides = {names[v]: self._side(element, v).ends() for v in element.box}
-            mass = 0.0 if solved.answer.moments is None else sum(solved.masses[name] for name in own)
-            cells.append(MeshCell({v: (nearest_float(a), nearest_float(b)) for v, (a, b) in sides.items()}, mass))
-        return cells
-
     def refined(self, solved: Solved, cutoff: float, most_growth: float, budget: Budget) -> Mesh | None:
-        elements, relaxation, dual = self.partition.elements, solved.relaxation, solved.answer.solution.dual
-        assert dual is not None
-        if self.fading and sum(solved.masses[measure.name] for measure in stops(relaxation.lp)) < ARRIVING:
+        if self.fading and sum(solved.masses[m.name] for m in solved.relaxation.lp.parts(FINAL)) < ARRIVING:
             return replace(self, fading=None, partition=replace(self.partition, duration=None))
-        kept, cutoff = self._kept(solved, cutoff, not self.fading)
-        flows, value = self._flows(solved), ValueFunction.of(relaxation, dual.multipliers, self.partition)
+        (kept, cutoff), flows = self._kept(solved, cutoff, not self.fading), self._flows(solved)
         orders = np.where(self._is_idle(flows), max(self.order - 1, LOWEST_ORDER), self.order)
-        is_ready = kept & (orders <= [each.order for each in elements])  # else its order is raised first
-        children = self._children(self._errors(value) * (flows * is_ready)[:, None], int(kept.sum()), most_growth)
+        is_ready = kept & (orders <= [each.order for each in self.partition.elements])  # else its order is raised first
+        parts = self._split(self._errors(self._value(solved)) * (flows * is_ready)[:, None], kept, most_growth)
         flowpipe = self.flowpipe and self.flowpipe.refined(budget)
-        if not children and is_ready[kept].all() and flowpipe is self.flowpipe:
+        if len(parts) == kept.sum() and is_ready[kept].all() and flowpipe is self.flowpipe:
             return None
-        parts = ((k, part) for k in np.flatnonzero(kept).tolist() for part in children.get(k, [elements[k]]))
         finer = [replace(part, order=int(orders[k])) for k, part in parts]
         return replace(self, flowpipe=flowpipe, cutoff=cutoff, dropped=self.dropped + int((~kept).sum()))._of(finer)
 
@@ -116,13 +103,13 @@ class Mesh(AdaptiveMesh):
         kept = elements
         if self.flowpipe:
             narrowed = (replace(each, tube=self.flowpipe.tube(each.box[self.problem.time])) for each in elements)
-            kept = [e for e in narrowed if not any(side.is_empty for side in self.partition.enlarged(e).values())]
+            kept = [e for e in narrowed if not is_empty(self.partition.enlarged(e))]
         kept = kept or elements  # the relaxation is to show that there is no trajectory
         partition = replace(self.partition, elements=tuple(kept))
         return replace(self, partition=partition, dropped=self.dropped + len(elements) - len(kept))
 
     def _halves(self, element: Element, axis: int) -> list[Element]:
-        return element.split(axis, self._side(element, axis).middle) if self._may_split(element, axis) else [element]
+        return super()._halves(element, axis) if self._may_split(element, axis) else [element]
 
     def _side(self, element: Element, axis: int) -> Range:
         side = element.box[axis] & self.problem.variables[axis].range
@@ -132,18 +119,14 @@ class Mesh(AdaptiveMesh):
         is_reached = not (element.box[axis] & element.tube.get(axis, Range())).is_empty
         return is_reached and self._side(element, axis).width >= 2 * NARROWEST * self.partition.margins.get(axis, 0)
 
+    def _masses(self, solved: Solved) -> Floats:
+        return np.array([sum(solved.masses[name] for name in occupations(each)) for each in self._equations(solved)])
+
     def _flows(self, solved: Solved) -> Floats:
         """The mass of each element, in units of the time that it takes to cross it."""
-        lp = solved.relaxation.lp
-        flows = [
-            sum(solved.masses[m] / nearest_float(lp.measure(m).mass_unit) for m in own) for own in self._staying(lp)
-        ]
+        staying = (map(solved.relaxation.lp.measure, occupations(each)) for each in self._equations(solved))
+        flows = [sum(solved.masses[m.name] / nearest_float(m.mass_unit) for m in own) for own in staying]
         return np.maximum(np.nan_to_num(flows), 0.0)
-
-    def _staying(self, lp: MeasureLP) -> list[list[str]]:
-        """The occupation measures of each element."""
-        families = lp.families[: len(self.partition.elements)]
-        return [list(dict.fromkeys(term.measure for term in family.terms if term.derivative)) for family in families]
 
     def _is_idle(self, flows: Floats) -> Mask:
         nearby = flows.copy()
@@ -155,10 +138,9 @@ class Mesh(AdaptiveMesh):
     def _errors(self, value: ValueFunction) -> Floats:
         """For each element and each axis that may be split: its share of the value function's two highest degrees."""
         elements, axes = self.partition.elements, list(self.partition.elements[0].box)
-        degrees, orders = value.exponents.sum(axis=1), np.array([each.order for each in elements])
-        top = np.abs(value.coefficients) * (degrees >= 2 * orders[:, None] - 1)
-        shares = (value.exponents / np.maximum(degrees, 1)[:, None])[:, [value.variables.index(v) for v in axes]]
-        return top @ shares * np.array([[self._may_split(each, v) for v in axes] for each in elements])
+        is_top = value.exponents.sum(axis=1) >= 2 * np.array([[each.order] for each in elements]) - 1
+        shares = value.variations(is_top)[:, [value.variables.index(v) for v in axes]]
+        return shares * np.array([[self._may_split(each, v) for v in axes] for each in elements])
 
 
 def _may_fade(problem: DynamicProblem) -> bool:
@@ -173,8 +155,7 @@ def _least_terminal(problem: DynamicProblem) -> fmpq | None:
 
 
 def _least(problem: DynamicProblem, p: Polynomial) -> fmpq | None:
-    box = with_symbols(problem.defined, path_box(problem), Constraints())
-    return None if any(side.is_empty for side in box.values()) else polynomial_range(p, box).lower
+    return range_on(p, problem.defined, path_box(problem)).lower
 
 
 def _is_nonnegative(problem: DynamicProblem, p: Polynomial) -> bool:
@@ -189,12 +170,8 @@ def _is_nonnegative(problem: DynamicProblem, p: Polynomial) -> bool:
 def _without_time(problem: DynamicProblem) -> DynamicProblem:
     """A limit on the horizon becomes one on the mean duration, if nothing else depends on time."""
     free, length = replace(problem, horizon=Horizon(HorizonType.FREE)), problem.horizon.length
-    if (
-        problem.horizon.type is not HorizonType.BOUNDED
-        or problem.goal is not Goal.COST
-        or length is None
-        or uses_time(free)
-    ):
+    is_limited = problem.horizon.type is HorizonType.BOUNDED and problem.goal is Goal.COST
+    if not is_limited or length is None or uses_time(free):
         return problem
     limit = FunctionalConstraint(Functional(-ONE, constant=length), Relation.NONNEGATIVE)
     return replace(free, integral_constraints=(*problem.integral_constraints, limit))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -9,14 +10,13 @@ import numpy as np
 from momentcli.algebra.sets import Range
 from momentcli.assess.answer import Answer
 from momentcli.assess.bounds import assess
-from momentcli.measure.partition import Partition
 from momentcli.problem.diagnostics import listing
 from momentcli.problem.model import DynamicProblem, Goal, HorizonType
-from momentcli.recover.paths.evidence import Evidence
 from momentcli.recover.paths.value_function import value_expression
 from momentcli.result import Estimate, Guarantee, Status
 from momentcli.settings.budget import Budget
 from momentcli.settings.tolerances import HUGE_MOMENT, REPAIRED
+from momentcli.strategy.dynamic.trajectories import TrajectoryStrategy
 from momentcli.strategy.step import Solved, Step
 
 WORTH_SAMPLING = 0.03  # the share by which a bound must have improved, for its feedback to be tried
@@ -33,7 +33,50 @@ _NO_BOUND = {
 }
 
 
-def with_moments_assumed(problem: DynamicProblem, step: Step) -> Step:
+class NoiseStrategy(TrajectoryStrategy):
+    """`--recover` gives the mean cost of sampled paths, under the best feedback that a value function has given."""
+
+    enclosures, _may_mesh = None, False  # noise leaves any tube, and crosses a face in no one direction
+    _assumes_ranges = False  # the reader has said what its ranges mean
+    _estimate: Estimate | None = None
+    _sampled_at = -math.inf  # the bound, as a cost
+
+    @cached_property
+    def spare(self) -> Budget:
+        """Doubles stall where moments run away, and more digits would only follow them."""
+        return self.budget.share(1.0, 0.0)
+
+    def _at_order(self, order: int) -> Step:
+        step = self.bound(order)
+        if step.result.status is Status.INFEASIBLE:
+            self.stop_reason = self.stop_reason or NO_HIGHER_MOMENTS
+        return _with_moments_assumed(self.problem, step)
+
+    def search(self, step: Step, solved: Solved) -> Step:
+        if not self._shows_solution or (evidence := self._evidence(step, solved)) is None:
+            return step
+        from momentcli.recover.monte_carlo import estimate
+
+        problem, cost = self.problem, step.sign * (step.result.bound or 0.0)
+        is_open = problem.controls or not all(map(self._is_given, problem.states)) or self._estimate is None
+        if is_open and cost - WORTH_SAMPLING * abs(cost) > self._sampled_at:
+            self._sampled_at = cost
+            found = filter(None, [self._estimate, estimate(evidence, self.budget)])
+            self._estimate = min(found, key=lambda each: step.sign * each.mean, default=None)
+        return step.changed(value_function=value_expression(problem, solved.relaxation, evidence.multipliers))
+
+    def conclude(self, step: Step) -> Step:
+        if not self._shows_solution or step.result.bound is None:
+            return step
+        return step.changed(estimate=self._estimate).warned(NO_GAP if self._estimate else f"{NO_GAP} {NO_ESTIMATE}")
+
+    def _is_given(self, state: int) -> bool:
+        """Whether the optimum has no say in where it starts."""
+        initial, is_average = self.problem.initial, self.problem.goal is Goal.AVERAGE
+        return is_average or state in initial.uniform or initial.ranges.get(state, Range()).is_point
+
+
+def _with_moments_assumed(problem: DynamicProblem, step: Step) -> Step:
     """This replaces the usual advice to give ranges, which noise would leave."""
     if (solved := step.solved) is None:
         return step
@@ -56,45 +99,8 @@ def with_moments_assumed(problem: DynamicProblem, step: Step) -> Step:
         step = step.changed(status=Status.INACCURATE, bound=None, guarantee=None, measures={})
     caution = f"The result assumes {assumed}, so that Itô's formula holds in the mean."
     is_late = "time" in solved.answer.solution.detail
-    return step.changed(
-        message="" if is_late else _NO_BOUND.get(step.result.status, ""), warnings=(*problem.warnings, caution)
-    )
-
-
-class Estimates:
-    """`--recover`: the mean cost of sampled paths, under the best feedback that a value function has given."""
-
-    def __init__(self, problem: DynamicProblem) -> None:
-        self._problem = problem
-        self._best: Estimate | None = None
-        self._sampled_at = -math.inf  # the bound, as a cost
-
-    def search(self, step: Step, solved: Solved, partition: Partition, budget: Budget) -> Step:
-        from momentcli.recover.monte_carlo import estimate
-
-        problem, bound = self._problem, step.result.bound
-        moments, dual = solved.answer.moments, solved.answer.solution.dual
-        if moments is None or dual is None or bound is None:
-            return step
-        is_open = problem.controls or not all(self._is_given(v) for v in problem.states) or self._best is None
-        if is_open and step.sign * bound - WORTH_SAMPLING * abs(bound) > self._sampled_at:
-            self._sampled_at = step.sign * bound
-            evidence = Evidence(problem, solved.relaxation, moments, dual.multipliers, solved.extractions, partition)
-            found = estimate(evidence, budget)
-            self._best = min(filter(None, [self._best, found]), key=lambda each: step.sign * each.mean, default=None)
-        return step.changed(value_function=value_expression(problem, solved.relaxation, dual.multipliers))
-
-    def conclude(self, step: Step) -> Step:
-        return step.changed(estimate=self._best).warned(NO_GAP if self._best else f"{NO_GAP} {NO_ESTIMATE}")
-
-    def _is_given(self, state: int) -> bool:
-        """Whether the optimum has no say in where it starts."""
-        initial = self._problem.initial
-        return (
-            self._problem.goal is Goal.AVERAGE
-            or state in initial.uniform
-            or initial.ranges.get(state, Range()).is_point
-        )
+    message = "" if is_late else _NO_BOUND.get(step.result.status, "")
+    return step.changed(message=message, warnings=(*problem.warnings, caution))
 
 
 def _is_attained(answer: Answer) -> bool:

@@ -18,10 +18,6 @@ FLAT = (
 
 
 class RegionStrategy(TrajectoryStrategy):
-    def search(self, step: Step, solved: Solved) -> Step:
-        """A region has no single trajectory."""
-        return step
-
     def annotated(self, step: Step, solved: Solved) -> Step:
         """The region's own volume is often below the relaxation's. A published table or a proof is of the latter."""
         step, dual, bound = super().annotated(step, solved), solved.answer.solution.dual, step.result.bound
@@ -34,10 +30,9 @@ class RegionStrategy(TrajectoryStrategy):
 
     def conclude(self, step: Step) -> Step:
         problem, bound = self.problem, step.result.bound
-        whole = nearest_float(box_volume({state: problem.variables[state].range for state in problem.states}))
-        is_flat = any(h and problem.variables_in(h) <= {*problem.states, problem.time} for h in problem.path.equalities)
+        whole = nearest_float(box_volume(problem.box))
+        is_flat = any(problem.path_on_states.equalities)
         for key, row in self.table.items():  # a mesh's region is long, and only the best is wanted
             self.table[key] = row.changed(region=None) if row.result.mesh else row
-        return step.warned(
-            FLAT if is_flat else None, ONLY_THE_BOX if bound is not None and bound >= WHOLE_SHARE * whole else None
-        )
+        is_whole = bound is not None and bound >= WHOLE_SHARE * whole
+        return step.warned(FLAT if is_flat else None, ONLY_THE_BOX if is_whole else None)

@@ -1,71 +1,107 @@
 """`--recover`: look for trajectories after each solve, and decide what they show about its bound."""
 
-from dataclasses import replace
+import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from momentcli.measure.partition import Partition
+from momentcli.algebra.polynomial import nearest_float
+from momentcli.backends.interface import Progress
 from momentcli.problem.model import DynamicProblem, Goal
-from momentcli.recover.paths.ensemble import Ensemble, simulate_ensemble
-from momentcli.recover.paths.evidence import Evidence
-from momentcli.recover.paths.search import search_for
-from momentcli.recover.paths.simulation import Run
 from momentcli.recover.paths.value_function import value_expression
 from momentcli.result import Certificate, CertificateType, Guarantee, Result
+from momentcli.settings.budget import Budget
+from momentcli.settings.options import Options
 from momentcli.settings.tolerances import CONTRADICTION, REFUTING_DISTANCE
-from momentcli.strategy.loop import Strategy
+from momentcli.strategy.dynamic.noise import NoiseStrategy
+from momentcli.strategy.dynamic.trajectories import TrajectoryStrategy
 from momentcli.strategy.step import Solved, Step
 
+if TYPE_CHECKING:
+    from momentcli.recover.paths.ensemble import Ensemble
+    from momentcli.recover.paths.search import Search
+    from momentcli.recover.paths.simulation import Run
+
+UNAIDED_WORK = 1.0  # of a climb, before it looks for trajectories that it was not asked for
 WORK = 20.0  # for the search after one solve, unless --time-limit is given
 FIRST_WORK, FURTHER_WORK = 5.0, 1.0  # the same on the way to a gap: before a trajectory is known, and after
 MESH_SHARE = 1.0, 0.15  # of the work on meshes, likewise
 CLIMB_SHARE = 0.25  # of the work that is left, while higher orders may follow
 
 
-class Simulations:
-    def __init__(self, strategy: Strategy, problem: DynamicProblem) -> None:
-        if problem.goal is Goal.PEAK and not problem.integral_constraints:  # a peak is that of the worst start
-            problem = replace(problem, initial=replace(problem.initial, uniform=frozenset()))
-        self._strategy, self._problem = strategy, problem
-        self._search = search_for(problem)
-        self._ensemble = Ensemble(None)
-        self._credit = 0.0  # the work that searches on meshes may still take
+def dynamic_strategy(
+    problem: DynamicProblem, options: Options, progress: Progress, started: float | None
+) -> TrajectoryStrategy:
+    """With noise, no single trajectory shows anything."""
+    return (NoiseStrategy if problem.noise else SimulatingStrategy)(problem, options, progress, started)
 
-    def search(self, step: Step, solved: Solved, partition: Partition) -> Step:
+
+class SimulatingStrategy(TrajectoryStrategy):
+    """A climb looks for trajectories even if it is not to show them, since they say when to stop."""
+
+    _search: "Search | None" = None
+    _ensemble: "Ensemble | None" = None
+    _credit = 0.0  # the work that searches on meshes may still take
+
+    def search(self, step: Step, solved: Solved) -> Step:
         """The step with its value function, after a search that starts from it."""
-        problem, strategy, relaxation = self._problem, self._strategy, solved.relaxation
-        moments, dual, bound = solved.answer.moments, solved.answer.solution.dual, step.result.bound
-        if moments is None or dual is None or bound is None:
+        is_wanted = self._shows_solution or (self._may_mesh and self.budget.spent + solved.work > UNAIDED_WORK)
+        if not is_wanted or (evidence := self._evidence(step, solved)) is None:
             return step
-        if relaxation.lp.is_meshed:  # fewer searches, each with the work to finish
-            self._credit += MESH_SHARE[self.cost is not None] * solved.work
+        from momentcli.recover.paths.ensemble import simulate_ensemble
+        from momentcli.recover.paths.search import search_for
+
+        problem, lp, bound = self.problem, solved.relaxation.lp, step.result.bound or 0.0
+        if lp.is_meshed:  # fewer searches, each with the work to finish
+            self._credit += MESH_SHARE[self._cost is not None] * solved.work
             if self._credit < 0:
                 return step
-        evidence = Evidence(problem, relaxation, moments, dual.multipliers, solved.extractions, partition)
-        strategy.progress("recovering a trajectory")
-        tolerance, budget = strategy.tolerance(bound), strategy.budget.share(0.9, strategy.options.time_limit or WORK)
-        if strategy.climbs:  # later bounds will give better starts
-            is_first = self.cost is None or relaxation.lp.is_meshed
-            work = max(solved.work, FIRST_WORK) if is_first else max(solved.work / 2, FURTHER_WORK)
-            budget = budget.share(CLIMB_SHARE, work if strategy.gap or relaxation.lp.is_meshed else WORK)
-        if not problem.initial.uniform:
-            self._search.search(
-                evidence, step.sign * bound + max(tolerance, (strategy.gap or 0) * 0.98 * abs(bound)), budget
-            )
-        elif self._ensemble.cost is None:
+        self.progress("recovering a trajectory")
+        tolerance, budget = self.tolerance(bound), self._search_budget(solved)
+        if not self._is_mean:
+            self._search = self._search or search_for(problem)
+            enough = step.sign * bound + max(tolerance, (self.gap or 0) * 0.98 * abs(bound))
+            self._search.search(evidence, enough, budget)
+        elif self._ensemble is None or self._ensemble.cost is None:
             self._ensemble = simulate_ensemble(problem, evidence, tolerance / 10, budget)
-        self._credit -= budget.spent * relaxation.lp.is_meshed
-        is_in_parts = relaxation.lp.is_meshed or len(evidence.value_function.steps)
-        if is_in_parts or evidence.is_fading or not np.isfinite(dual.multipliers).all():
-            return step
-        return step.changed(value_function=value_expression(problem, relaxation, dual.multipliers))
+        self._credit -= budget.spent * lp.is_meshed
+        is_partial = lp.is_meshed or len(evidence.value_function.steps)
+        if is_partial or lp.fading or not (self._shows_solution and np.isfinite(evidence.multipliers).all()):
+            return step  # with a fading past, the value function is only a barrier
+        return step.changed(value_function=value_expression(problem, solved.relaxation, evidence.multipliers))
 
-    def with_best(self, step: Step) -> Step:
+    def with_best_solution(self, step: Step) -> Step:
+        return self._beside_best(step) if self._shows_solution else step
+
+    def conclude(self, step: Step) -> Step:
+        """With the best trajectory that any order led to."""
+        if not self._shows_solution or step.result.bound is None:
+            return step
+        run = self._run
+        if run is not None and run.is_feasible and self.problem.goal is Goal.PEAK and self._cost is not None:
+            series = {**run.trajectory.states, self.problem.names[-1]: run.trajectory.time}
+            step = step.changed(peak={name: values[-1] for name, values in series.items()})
+        return step.changed(trajectory=None if run is None else run.trajectory).warned(self._caution(step.result))
+
+    def is_finished(self) -> bool:
+        if not self._shows_solution and self._run and self._beside_best(self.best).result.certificate:
+            self.stop_reason = "a simulated trajectory meets the bound, which --recover would show"
+            return True
+        return super().is_finished()
+
+    def _search_budget(self, solved: Solved) -> Budget:
+        budget, is_meshed = self.budget.share(0.9, self.options.time_limit or WORK), solved.relaxation.lp.is_meshed
+        if not self.climbs:  # else later bounds will give better starts
+            return budget
+        work = max(solved.work, FIRST_WORK) if self._cost is None or is_meshed else max(solved.work / 2, FURTHER_WORK)
+        return budget.share(CLIMB_SHARE, work if self.gap or is_meshed else WORK)
+
+    def _beside_best(self, step: Step) -> Step:
         """A simulation meets the constraints only to a tolerance, so it never moves a bound."""
-        cost, run, bound = self.cost, self.run, step.result.bound
+        cost, run, bound = self._cost, self._run, step.result.bound
         if cost is None or run is None or bound is None:
             return step
-        certificate = Certificate(CertificateType.GAP, 0.0, self._strategy.tolerance(bound))
+        certificate = Certificate(CertificateType.GAP, 0.0, self.tolerance(bound))
         excess = step.sign * bound - cost
         if excess <= CONTRADICTION * certificate.tolerance:
             return step.with_value(bound if excess > 0 else step.sign * cost, certificate)
@@ -73,28 +109,35 @@ class Simulations:
             return step.with_value(step.sign * cost, certificate)
         return step
 
-    def conclude(self, step: Step) -> Step:
-        """With the best trajectory that any order led to."""
-        run = self.run
-        if run is not None and run.is_feasible and self._problem.goal is Goal.PEAK and self.cost is not None:
-            series = {**run.trajectory.states, self._problem.names[-1]: run.trajectory.time}
-            step = step.changed(peak={name: values[-1] for name, values in series.items()})
-        return step.changed(trajectory=None if run is None else run.trajectory).warned(self._caution(step.result))
+    @property
+    def _is_mean(self) -> bool:
+        """Whether the cost is a mean over the starts. A peak is that of the worst start."""
+        problem = self.problem
+        return bool(problem.initial.uniform and (problem.goal is not Goal.PEAK or problem.integral_constraints))
 
     @property
-    def run(self) -> Run | None:
-        return self._ensemble.central or self._search.best
+    def _run(self) -> "Run | None":
+        return self._ensemble.central if self._ensemble else self._search.best if self._search else None
 
     @property
-    def cost(self) -> float | None:
+    def _cost(self) -> float | None:
         """To minimise; None unless simulation has shown that it can be attained."""
-        if self._problem.initial.uniform:
+        if self._ensemble:
             mean = self._ensemble.cost
-            return mean if mean is not None and self._ensemble.error <= self._strategy.tolerance(mean) else None
-        return self.run.cost if self.run is not None and self.run.is_feasible else None
+            return mean if mean is not None and self._ensemble.error <= self.tolerance(mean) else None
+        return self._run.cost if self._run is not None and self._run.is_feasible else None
+
+    @property
+    def _least_cost(self) -> float:
+        return math.inf if self._cost is None else self._cost
+
+    @property
+    def _ends_early(self) -> bool:
+        run, length = self._run, self.problem.horizon.length
+        return run is not None and length is not None and run.trajectory.time[-1] < 0.98 * nearest_float(length)
 
     def _caution(self, result: Result) -> str | None:
-        run, ensemble = self.run, self._ensemble
+        run, ensemble = self._run, self._ensemble
         if run is None:
             return "No trajectory could be simulated; raise the order or --time-limit."
         if not run.is_feasible:
@@ -102,7 +145,7 @@ class Simulations:
                 f"No feasible trajectory was found: the one shown breaks a constraint by "
                 f"{run.trajectory.violation:.2g}, so its cost proves nothing. There may be none; try a higher order."
             )
-        if not self._problem.initial.uniform:
+        if ensemble is None:
             if result.feasible_value is not None:
                 return None
             return (
@@ -114,4 +157,4 @@ class Simulations:
             return f"{shown}; the feasible value is the mean over the distribution, by quadrature."
         if ensemble.cost is None:
             return f"{shown}; no mean cost is given, since a feasible trajectory was not found from every start."
-        return f"{shown}; quadrature puts the mean at about {self._problem.sense.sign * ensemble.cost:.6g}."
+        return f"{shown}; quadrature puts the mean at about {self.problem.sense.sign * ensemble.cost:.6g}."

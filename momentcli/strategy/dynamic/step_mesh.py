@@ -9,17 +9,15 @@ import numpy as np
 from flint import fmpq
 
 from momentcli.algebra.arrays import Floats
-from momentcli.algebra.intervals import point
+from momentcli.algebra.intervals import add, point
 from momentcli.algebra.numeric import ends
 from momentcli.algebra.polynomial import exact, nearest_float
 from momentcli.algebra.sets import Range
 from momentcli.measure.jumps import by_steps, narrowed
+from momentcli.measure.liouville import departures
 from momentcli.measure.lp import MeasureLP
 from momentcli.measure.partition import WHOLE, Element, Partition
-from momentcli.measure.peak import stopped_at_will
 from momentcli.problem.model import DynamicProblem, Goal, Horizon, HorizonType
-from momentcli.recover.paths.value_function import ValueFunction
-from momentcli.result import MeshCell
 from momentcli.settings.budget import UNLIMITED, Budget
 from momentcli.settings.tolerances import CONTRADICTION, CONVERGED
 from momentcli.strategy.dynamic.adaptive import AdaptiveMesh, duration_of, is_single
@@ -28,14 +26,10 @@ from momentcli.strategy.step import Solved, Step
 MOST_STEPS = 100  # a free horizon gets an element for each step, if a better trajectory has at most so many
 FIRST_STEPS = 16  # else so many do, and one more element holds the rest
 TAIL = Range(fmpq(FIRST_STEPS), None)
+STEP = Range(fmpq(-1, 2), fmpq(1, 2))
 LIGHT = 1e-6  # a mass whose spread is not looked at
 LEAST_SPREAD = 0.02  # of an element's width, since a point can be misplaced too
 NARROWEST = 1e-7  # of a state's range: an element that is not split
-
-
-def first_partition(problem: DynamicProblem, may_narrow: bool, budget: Budget = UNLIMITED) -> Partition:
-    steps = by_steps(problem, WHOLE)
-    return narrowed(_as_relaxed(problem), steps, budget) if may_narrow else steps
 
 
 def in_whole_steps(problem: DynamicProblem, step: Step) -> Step:
@@ -67,45 +61,31 @@ class StepMesh(AdaptiveMesh):
         degree = max(p.degree for cell in problem.cells for p in cell.dynamics)
         order = 3 if problem.time <= 2 and degree > 1 else 2
         partition = Partition(tuple(replace(each, order=order) for each in elements), duration=duration)
-        elements = (partition := narrowed(_as_relaxed(problem), partition, budget)).elements
+        elements = (partition := narrowed(problem, partition, budget)).elements
         is_open = not any(each.box[v].is_finite for each in elements[1:] or elements for v in problem.states)
         return None if is_open else StepMesh(problem, partition, cutoff=cutoff)
 
     def refined(self, solved: Solved, cutoff: float, most_growth: float, budget: Budget) -> StepMesh | None:
         kept, cutoff = self._kept(solved, cutoff)
-        if not (children := self._children(self._errors(solved) * kept[:, None], int(kept.sum()), most_growth)):
+        finer = tuple(part for _, part in self._split(self._errors(solved) * kept[:, None], kept, most_growth))
+        if len(finer) == kept.sum():
             return None
-        elements = self.partition.elements
-        finer = tuple(part for k in np.flatnonzero(kept).tolist() for part in children.get(k, [elements[k]]))
-        partition = narrowed(_as_relaxed(self.problem), replace(self.partition, elements=finer), budget)
+        partition = narrowed(self.problem, replace(self.partition, elements=finer), budget)
         dropped = self.dropped + int((~kept).sum()) + len(finer) - len(partition.elements)
         return replace(self, partition=partition, cutoff=cutoff, dropped=dropped)
 
-    def _halves(self, element: Element, axis: int) -> list[Element]:
-        return element.split(axis, element.box[axis].middle)
-
-    def _layout(self, solved: Solved) -> list[MeshCell]:
-        elements, names, time = self.partition.elements, self.problem.names, self.problem.time
-        if not all(side.is_finite for each in elements for side in each.box.values()):
-            return []
-        boxes = ({names[v]: _drawn(side, v == time) for v, side in each.box.items()} for each in elements)
-        return list(map(MeshCell, boxes, self._masses(solved).tolist()))
-
-    def _leaving(self, lp: MeasureLP) -> list[list[str]]:
-        """The measures of the steps from each element, and of the stops in it."""
-        families = lp.families[: len(self.partition.elements)]
-        return [[term.measure for term in each.terms if term.coefficient.coefficient() < 0] for each in families]
+    def _side(self, element: Element, axis: int) -> Range:
+        """A step is one unit of time wide."""
+        return add(element.box[axis], STEP) if axis == self.problem.time else element.box[axis]
 
     def _masses(self, solved: Solved) -> Floats:
         """Trajectories may rest in the tail with any mass, so no more is counted there than enters it."""
-        elements, lp = self.partition.elements, solved.relaxation.lp
-        if solved.answer.moments is None:
-            return np.zeros(len(elements))
-        leaving = self._leaving(lp)
+        elements, equations = self.partition.elements, self._equations(solved)
+        leaving = list(map(departures, equations))
         masses = np.array([sum(solved.masses[name] for name in names) for names in leaving])
         tail = [k for k, each in enumerate(elements) if each.side(self.problem.time) == TAIL]
         inner = {name for k in tail for name in leaving[k]}
-        entering = (t.measure for k in tail for t in lp.families[k].terms if t.image and t.measure not in inner)
+        entering = (t.measure for k in tail for t in equations[k].terms if t.image and t.measure not in inner)
         masses[tail] = np.minimum(masses[tail], sum(solved.masses[name] for name in entering))
         return np.nan_to_num(masses)
 
@@ -114,15 +94,12 @@ class StepMesh(AdaptiveMesh):
 
         Where the relaxation is exact, the measure of a step is a point.
         """
-        elements, states, dual = self.partition.elements, self.problem.states, solved.answer.solution.dual
-        assert dual is not None
+        elements, states = self.partition.elements, self.problem.states
         lower, upper = np.array([ends([each.box[v] for v in states]) for each in elements]).swapaxes(0, 1)
         widths, masses = np.nan_to_num(upper - lower, posinf=0.0), self._masses(solved)
         spans = np.maximum(np.nan_to_num(upper.max(axis=0) - lower.min(axis=0), posinf=0.0), widths.max(axis=0))
-        value = ValueFunction.of(solved.relaxation, dual.multipliers, self.partition)
-        shares = value.exponents / np.maximum(value.exponents.sum(axis=1), 1)[:, None]
-        variations = np.abs(value.coefficients) @ shares[:, : len(states)]
-        pairs = zip(self._leaving(solved.relaxation.lp), masses, strict=True)
+        variations = self._value(solved).variations()[:, : len(states)]
+        pairs = zip(map(departures, self._equations(solved)), masses, strict=True)
         deviations = np.array([_deviations(solved, names * int(mass > LIGHT), states) for names, mass in pairs])
         spreads = deviations / (widths + 1e-300) + LEAST_SPREAD
         return np.maximum(np.nan_to_num(masses[:, None] * variations * spreads), 0.0) * (widths > NARROWEST * spans)
@@ -137,12 +114,3 @@ def _deviations(solved: Solved, names: list[str], states: tuple[int, ...]) -> Fl
         sums += nearest_float(measure.weight) * solved.relaxation.integrals(measure.name, powers, moments)
     mass, first, second = sums.reshape(3, -1)
     return np.nan_to_num(np.sqrt(np.maximum(second / mass - (first / mass) ** 2, 0.0)))
-
-
-def _drawn(side: Range, is_time: bool) -> tuple[float, float]:
-    lower, upper = map(nearest_float, side.ends())
-    return lower - is_time / 2, upper + is_time / 2
-
-
-def _as_relaxed(problem: DynamicProblem) -> DynamicProblem:
-    return stopped_at_will(problem) if problem.goal is Goal.PEAK else problem

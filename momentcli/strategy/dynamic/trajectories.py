@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import count
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,10 +14,12 @@ from momentcli.assess.summary import user_points
 from momentcli.backends.interface import Progress
 from momentcli.measure.fading import fading_rate, with_fading_past
 from momentcli.measure.formulate import formulate
+from momentcli.measure.jumps import by_steps, narrowed
 from momentcli.measure.partition import Partition
 from momentcli.measure.supports import FINAL, uses_time
 from momentcli.presolve.hints import Hints
 from momentcli.problem.model import DynamicProblem, Goal
+from momentcli.recover.paths.evidence import Evidence
 from momentcli.recover.paths.value_function import ValueFunction
 from momentcli.result import Atom, Guarantee, MeasureSummary, Point, Seconds, Status
 from momentcli.settings.options import Options, Sparsity
@@ -27,16 +28,11 @@ from momentcli.strategy.dynamic.adaptive import AdaptiveMesh
 from momentcli.strategy.dynamic.assumptions import assumed_ranges, circular_bound, empty_trajectory, unused_integrals
 from momentcli.strategy.dynamic.enclosure import Enclosures
 from momentcli.strategy.dynamic.mesh import Mesh
-from momentcli.strategy.dynamic.noise import NO_HIGHER_MOMENTS, Estimates, with_moments_assumed
-from momentcli.strategy.dynamic.step_mesh import StepMesh, first_partition, in_whole_steps
+from momentcli.strategy.dynamic.step_mesh import StepMesh, in_whole_steps
 from momentcli.strategy.hierarchy import Hierarchy
 from momentcli.strategy.loop import Strategy
 from momentcli.strategy.step import Solved, Step
 
-if TYPE_CHECKING:
-    from momentcli.strategy.dynamic.simulated import Simulations
-
-UNAIDED_WORK = 1.0  # of a climb, before it looks for trajectories that it was not asked for
 CHEAP_WORK = 0.4  # of an order that is tried before any mesh
 QUICK = 3.0  # a dearer one is tried if the last cut the gap by this factor
 ENCLOSING_SHARE = 0.6  # of the work that is left
@@ -49,26 +45,22 @@ HEAVY = 1e-2  # the weight from which an atom counts
 
 
 class TrajectoryStrategy(Strategy):
+    """It raises the order, and turns to a mesh once that stops paying. It looks for no solutions."""
+
     problem: DynamicProblem
-    _simulations: "Simulations | None" = None
     _mesh: AdaptiveMesh | None = None
 
     def __init__(self, problem: DynamicProblem, options: Options, progress: Progress, started: float | None) -> None:
         super().__init__(problem, options, progress, started)
-        if problem.noise:  # doubles stall where moments run away, and more digits would only follow them
-            self.spare = self.budget.share(1.0, 0.0)
-        if problem.is_discrete:  # an exact proof is of the ranges that the problem gives
-            may_narrow = not (options.plain or options.certify)
-            self.partition = first_partition(problem, may_narrow, self.budget.share(FLOWPIPE_SHARE))
+        if problem.is_discrete:
+            self.partition = by_steps(problem, self.partition)
+            if not (options.plain or options.certify):  # an exact proof is of the ranges that the problem gives
+                self.partition = narrowed(problem, self.partition, self.budget.share(FLOWPIPE_SHARE))
 
     def refinements(self) -> Iterator[Step]:
         for order in self.orders():
             assert order is not None
-            step = self._enclosed(order) if self.enclosures else self.bound(order)
-            step = self._with_fading_past(step, order) if self._may_fade(step) else step
-            if self.problem.noise:
-                found, step = step.result.status, with_moments_assumed(self.problem, step)
-                self.stop_reason = self.stop_reason or NO_HIGHER_MOMENTS * (found is Status.INFEASIBLE)
+            step = self._at_order(order)
             is_new = step.result.order == order and step.result.bound is not None
             yield self.annotated(step, step.solved) if step.solved and is_new else step
             if self._may_mesh and not self._is_order_promising(order) and (mesh := self._first_mesh()):
@@ -76,39 +68,19 @@ class TrajectoryStrategy(Strategy):
                 yield from self._on_meshes(mesh)
                 return
 
-    def search(self, step: Step, solved: Solved) -> Step:
-        """A climb looks for trajectories even if it is not to show them, since they say when to stop."""
-        if self.problem.noise:
-            return self._estimates.search(step, solved, self.partition, self.budget) if self._shows_trajectory else step
-        if not self._shows_trajectory and not (self._may_mesh and self.budget.spent + solved.work > UNAIDED_WORK):
-            return step
-        from momentcli.strategy.dynamic.simulated import Simulations
+    def _at_order(self, order: int) -> Step:
+        step = self._enclosed(order) if self.enclosures else self.bound(order)
+        return self._with_fading_past(step, order) if self._may_fade(step) else step
 
-        self._simulations = self._simulations or Simulations(self, self.problem)
-        found = self._simulations.search(step, solved, self._latest_partition)
-        return found if self._shows_trajectory else step
-
-    def with_best_solution(self, step: Step) -> Step:
-        return self._simulations.with_best(step) if self._simulations and self._shows_trajectory else step
-
-    def conclude(self, step: Step) -> Step:
-        is_shown = self._shows_trajectory and step.result.bound is not None
-        if is_shown and self.problem.noise:
-            return self._estimates.conclude(step)
-        return self._simulations.conclude(step) if self._simulations and is_shown else step
-
-    def is_finished(self) -> bool:
-        if (
-            not self._shows_trajectory
-            and self._simulations
-            and self._simulations.with_best(self.best).result.certificate
-        ):
-            self.stop_reason = "a simulated trajectory meets the bound, which --recover would show"
-            return True
-        return super().is_finished()
+    def _evidence(self, step: Step, solved: Solved) -> Evidence | None:
+        """What a search starts from, if the solve gave a bound."""
+        moments, dual, partition = solved.answer.moments, solved.answer.solution.dual, self._latest_partition
+        if moments is None or dual is None or step.result.bound is None:
+            return None
+        return Evidence(self.problem, solved.relaxation, moments, dual.multipliers, solved.extractions, partition)
 
     @property
-    def _shows_trajectory(self) -> bool:
+    def _shows_solution(self) -> bool:
         return bool(self.options.recover or self.gap)
 
     @property
@@ -118,16 +90,23 @@ class TrajectoryStrategy(Strategy):
     @property
     def _may_mesh(self) -> bool:
         options = self.options
-        is_free = self.climbs and options.max_order is None and options.segments == 1 and not self.problem.noise
-        return is_free and not (
-            options.plain or options.sparsity is not Sparsity.AUTO or (options.certify and not self.gap)
-        )
+        is_free = self.climbs and options.max_order is None and options.segments == 1
+        is_usual = options.sparsity is Sparsity.AUTO and not options.plain
+        return is_free and is_usual and not (options.certify and not self.gap)
 
     @property
     def _least_cost(self) -> float:
         """Of the best trajectory."""
-        cost = self._simulations.cost if self._simulations else None
-        return math.inf if cost is None else cost
+        return math.inf
+
+    @property
+    def _ends_early(self) -> bool:
+        """Whether the best trajectory leaves some of the horizon unused."""
+        return False
+
+    @property
+    def _assumes_ranges(self) -> bool:
+        return not any(each and each.stay_in_ranges for each in (self.enclosures, self._mesh and self._mesh.flowpipe))
 
     def _is_order_promising(self, order: int) -> bool:
         """Whether the next one is cheap, or the bounds converge quickly."""
@@ -143,9 +122,7 @@ class TrajectoryStrategy(Strategy):
             return None
         if self.problem.is_discrete:
             return StepMesh.of(self.problem, self.hierarchy.presolved, self._least_cost, budget)
-        run, length = self._simulations.run if self._simulations else None, self.problem.horizon.length
-        is_loose = run is not None and length is not None and run.trajectory.time[-1] < 0.98 * nearest_float(length)
-        return Mesh.of(self.problem, self.hierarchy.presolved, is_loose, budget)
+        return Mesh.of(self.problem, self.hierarchy.presolved, self._ends_early, budget)
 
     def _on_meshes(self, mesh: AdaptiveMesh) -> Iterator[Step]:
         for row in count(1):
@@ -181,27 +158,21 @@ class TrajectoryStrategy(Strategy):
         if problem.goal is Goal.PEAK and measures:
             step = step.changed(peak=self._peak(solved, step.result.bound or 0.0))
         if measures:  # a cell that no trajectory enters has no measure
-            step = step.changed(
-                measures={**measures, **{c.name: MeasureSummary(0.0) for c in problem.cells if c.name not in measures}}
-            )
+            unused = {cell.name: MeasureSummary(0.0) for cell in problem.cells if cell.name not in measures}
+            step = step.changed(measures={**measures, **unused})
         step = step if self.options.plain or self.options.certify else in_whole_steps(problem, step)
-        proofs = self.enclosures, self._mesh and self._mesh.flowpipe
         return step.warned(
-            None if any(each and each.stay_in_ranges for each in proofs) else assumed_ranges(problem),
+            assumed_ranges(problem) if self._assumes_ranges else None,
             circular_bound(problem, step.result.bound or 0.0),
             unused_integrals(problem),
             empty_trajectory(problem, solved.relaxation.lp, step.result),
         )
 
     @cached_property
-    def _estimates(self) -> Estimates:
-        return Estimates(self.problem)
-
-    @cached_property
     def enclosures(self) -> Enclosures | None:
         """A certificate can hold them, unless it is of a region."""
         is_unprovable = self.options.certify and self.problem.goal is Goal.REGION
-        is_wanted = self.options.segments > 1 and not (self.options.plain or is_unprovable or self.problem.noise)
+        is_wanted = self.options.segments > 1 and not (self.options.plain or is_unprovable)
         return Enclosures(self.problem, self.partition) if is_wanted else None
 
     def _enclosed(self, order: int) -> Step:
@@ -210,9 +181,8 @@ class TrajectoryStrategy(Strategy):
         self.hierarchy.layout(order)  # refuses an order that is too low, before the work
         small = (r for r in range(2, order + 1) if math.comb(width + 2 * r, width) <= ENCLOSING_MOMENTS)
         self.enclosures.narrow(max(small, default=1), self.budget.share(ENCLOSING_SHARE), self.progress)
-        self.hierarchy = Hierarchy(
-            formulate(self.problem, self.enclosures.partition).noting(self.enclosures.note), self.options
-        )
+        lp = formulate(self.problem, self.enclosures.partition).noting(self.enclosures.note)
+        self.hierarchy = Hierarchy(lp, self.options)
         enclosing, step = time.perf_counter() - start, self.bound(order)
         return step.changed(seconds=replace(step.result.seconds, build=step.result.seconds.build + enclosing))
 
@@ -220,7 +190,7 @@ class TrajectoryStrategy(Strategy):
         """The heaviest atom of the measures at which trajectories stop, if it attains the bound."""
         lp, objective = solved.relaxation.lp, self.problem.objective
         found: list[Atom] = []
-        for measure in (m for m in lp.measures if FINAL in (m.name, m.part_of) and m.name in solved.extractions):
+        for measure in (m for m in lp.parts(FINAL) if m.name in solved.extractions):
             if (atoms := solved.extractions[measure.name].atoms()) is not None:
                 points = user_points(lp.names, measure, atoms.points)
                 found += map(Atom, atoms.weights * nearest_float(measure.weight), points)
@@ -240,9 +210,8 @@ class TrajectoryStrategy(Strategy):
         """Every rate gives a bound. A lower one is truer to the problem, and a higher one needs less degree."""
 
         def upper(step: Step, share: float = 0.0) -> float:
-            return (
-                math.inf if step.result.bound is None else step.result.bound + self.tolerance(step.result.bound, share)
-            )
+            bound = step.result.bound
+            return math.inf if bound is None else bound + self.tolerance(bound, share)
 
         best, seconds = None, first.result.seconds
         for k in range(FADINGS):

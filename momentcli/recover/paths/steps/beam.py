@@ -7,7 +7,9 @@ import numpy as np
 
 from momentcli.algebra.arrays import Floats, Integers
 from momentcli.algebra.batches import SetBatch
-from momentcli.recover.paths.steps.sequence import MapSystem, Sequence
+from momentcli.recover.paths.rollout import Choices
+from momentcli.recover.paths.steps.sequence import Sequence
+from momentcli.recover.paths.system import System
 
 NEAR = 0.03  # of the states' sizes: a stop that is this close to the target is as good as any
 Value = Callable[[Floats], tuple[Floats, Floats]]  # at points of one step: the value, and how far they have strayed
@@ -26,11 +28,10 @@ class _Layer:
 
 
 class Beam:
-    def __init__(self, system: MapSystem, value: Value, controls: Floats, sizes: Floats) -> None:
+    def __init__(self, system: System, value: Value, controls: Floats, sizes: Floats) -> None:
         """`controls` has those to choose from, along axis 1."""
         self._system, self._value, self._sizes = system, value, sizes
-        self._cells = np.repeat(np.arange(len(system.allowed)), controls.shape[1])
-        self._controls = np.tile(controls, len(system.allowed))
+        self._choices = Choices(system, controls)
 
     def sequences(self, starts: Floats, steps: int, width: int, count: int) -> list[Sequence]:
         """The best for each length that is allowed, and of those the most promising first."""
@@ -44,11 +45,9 @@ class Beam:
         return [self._traced(layers[: k + 1], node) for *_, k, node in stops[:count]]
 
     def _advanced(self, layer: _Layer, step: int, width: int) -> _Layer:
-        system, n, options = self._system, self._system.n, len(self._cells)
-        points = system.point(np.repeat(layer.states[:, :, None], options, axis=2), self._controls[:, None], step)
-        by_cell = zip(system.allowed, np.split(points, len(system.allowed), axis=2), strict=True)
-        distances = np.hstack([self._distance(allowed, part) for allowed, part in by_cell])
-        rates = np.nan_to_num(system.rates(points, self._cells), nan=1e100).clip(-1e100, 1e100)
+        system, n, options = self._system, self._system.n, len(self._choices.cells)
+        points, distances = self._choices.at(layer.states, step, self._distance)
+        rates = np.nan_to_num(system.rates(points, self._choices.cells), nan=1e100).clip(-1e100, 1e100)
         states, cost = rates[:n].reshape(n, -1), (layer.cost[:, None] + rates[n]).ravel()
         value, outside = self._value(system.point(states, 0.0, step + 1))
         strayed = (layer.strayed[:, None] + distances).ravel()
@@ -96,4 +95,5 @@ class Beam:
         pairs = list(zip(layers, reversed(nodes), strict=True))
         options = np.array([layer.option[node] for layer, node in pairs[1:]], dtype=int)
         states = np.array([layer.states[:, node] for layer, node in pairs]).T
-        return self._system.sequence(np.vstack([states, self._controls[:, [*options, 0]]]), self._cells[options])
+        values = np.vstack([states, self._choices.controls[:, [*options, 0]]])
+        return Sequence.through(self._system, values, self._choices.cells[options])

@@ -12,7 +12,8 @@ import scipy.sparse as sp
 
 from momentcli.algebra.arrays import Floats, Integers, Sparse
 from momentcli.algebra.batches import Points, SetBatch, derivatives
-from momentcli.recover.paths.steps.sequence import MapSystem, Sequence
+from momentcli.recover.paths.steps.sequence import Sequence
+from momentcli.recover.paths.system import System
 from momentcli.settings.budget import Budget
 
 ROUNDS, ITERATIONS = 25, 30  # updates of the multipliers, and Newton steps before each
@@ -22,7 +23,7 @@ DIFFERENCE = 1e-6  # of a variable's size, for second derivatives
 Block = tuple[Callable[[Points], Points], Integers]  # some rows, and the points at which they are taken
 
 
-def descend(system: MapSystem, sequence: Sequence, budget: Budget) -> Sequence:
+def descend(system: System, sequence: Sequence, budget: Budget) -> Sequence:
     """The sequence where the search ends, which need not be feasible."""
     rows = _Rows(system, sequence, budget)
     z, multipliers, penalty, violation = rows.start, np.zeros(len(rows.is_equality)), FIRST_PENALTY, np.inf
@@ -81,7 +82,7 @@ class _Rows:
     They are sums of the blocks' rows, less the next states.
     """
 
-    def __init__(self, system: MapSystem, sequence: Sequence, budget: Budget) -> None:
+    def __init__(self, system: System, sequence: Sequence, budget: Budget) -> None:
         self._sequence, self._budget, self._movable = sequence, budget, sequence.movable(system)
         self._sizes = system.sizes(sequence.points)[:-1]
         self._units = np.broadcast_to(self._sizes[:, None], self._movable.shape)[self._movable]
@@ -141,9 +142,8 @@ class _Rows:
             places = first + np.arange(len(slopes) * len(at)).reshape(-1, 1, len(at))
             entries.append((slopes, places, self._columns[:, at]))
             first += places.size
-        return sp.csr_array(
-            sp.diags_array(self._scales) @ (self._sums @ _assembled(entries, (first, len(z))) + self._slopes)
-        )
+        unscaled = self._sums @ _assembled(entries, (first, len(z))) + self._slopes
+        return sp.csr_array(sp.diags_array(self._scales) @ unscaled)
 
     def hessian(self, z: Floats, weights: Floats) -> Sparse:
         """Of the rows' weighted sum."""

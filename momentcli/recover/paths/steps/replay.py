@@ -17,8 +17,8 @@ from momentcli.algebra.functions import Definition, symbol_values, used_symbols
 from momentcli.algebra.polynomial import Polynomial, exact, nearest_float
 from momentcli.algebra.sets import Range
 from momentcli.recover.paths.simulation import Run, proved_distance
-from momentcli.recover.paths.steps.sequence import MapSystem, Sequence
-from momentcli.result import Trajectory
+from momentcli.recover.paths.steps.sequence import Sequence
+from momentcli.recover.paths.system import System
 from momentcli.settings.budget import Budget
 from momentcli.settings.tolerances import SEQUENCE_DISTANCE
 
@@ -29,7 +29,7 @@ LEAST_REACH = 1e-6  # of a step's length, for a constant that was rounded
 Exact = dict[int, Any]  # for each variable, a rational number or a ball
 
 
-def replay(system: MapSystem, sequence: Sequence, budget: Budget) -> Run | None:
+def replay(system: System, sequence: Sequence, budget: Budget) -> Run | None:
     """None if the orbit blows up, leaves a function's domain, or cannot be followed."""
     sizes = system.sizes(sequence.points)
     gains = _gains(system, sequence, sizes)
@@ -41,7 +41,7 @@ def replay(system: MapSystem, sequence: Sequence, budget: Budget) -> Run | None:
     return None
 
 
-def _gains(system: MapSystem, sequence: Sequence, sizes: Floats) -> Floats:
+def _gains(system: System, sequence: Sequence, sizes: Floats) -> Floats:
     """For each step, by Riccati's recursion with unit weights. A control at a limit takes no part."""
     n, m, points = system.n, system.m, sequence.points[:, :-1]
     gains = np.zeros((sequence.steps, m, n))
@@ -59,7 +59,7 @@ def _gains(system: MapSystem, sequence: Sequence, sizes: Floats) -> Floats:
     return gains * sizes[n:-1, None] / sizes[:n]
 
 
-def _orbit(system: MapSystem, sequence: Sequence, gains: Floats, sizes: Floats) -> list[Exact] | None:
+def _orbit(system: System, sequence: Sequence, gains: Floats, sizes: Floats) -> list[Exact] | None:
     problem, n, points, orbit = system.problem, system.n, sequence.points, []
     ranges = [each.range & problem.initial.ranges.get(v, Range()) for v, each in enumerate(problem.variables)]
     symbols = [used_symbols(problem.defined, cell.dynamics) for cell in problem.cells]
@@ -82,13 +82,12 @@ def _orbit(system: MapSystem, sequence: Sequence, gains: Floats, sizes: Floats) 
     return orbit
 
 
-def _judged(system: MapSystem, cells: Integers, orbit: list[Exact], gains: Floats) -> Run | None:
+def _judged(system: System, cells: Integers, orbit: list[Exact], gains: Floats) -> Run | None:
     """A miss is measured against how far a change of the start or the controls moves that point.
 
     A state that only tends to its target comes within any tolerance, but then no small change takes it there.
     """
-    problem, n = system.problem, system.n
-    points = np.array([list(map(_float, point.values())) for point in orbit]).T
+    n, points = system.n, np.array([list(map(_float, point.values())) for point in orbit]).T
     sequence, sizes = Sequence(points, cells), system.sizes(points)
     moves = _nudged(system, sequence, gains, sizes)
     reach = np.maximum(np.abs(moves).max(axis=1), LEAST_REACH * np.abs(np.diff(points, prepend=points[:, :1])))
@@ -103,7 +102,7 @@ def _judged(system: MapSystem, cells: Integers, orbit: list[Exact], gains: Float
     totals = gained + terminal
     short = np.where(system.is_equality, np.abs(totals[1:]), -totals[1:])
     misses.append((short, (np.abs(gained) + np.abs(terminal) + 1e-3)[1:]))
-    misses.append((np.abs(points[:-1] - system.rounded(points[:-1]))[system.is_whole], np.ones(1)))
+    misses.append((np.abs(points - system.rounded(points))[system.is_whole], np.ones(1)))
     if system.periodic:
         gaps = np.array([abs(_float(orbit[-1][v] - orbit[0][v])) for v in range(n)])
         moved = np.abs(moves[:n, :, -1] - moves[:n, :, 0]).max(axis=1) + LEAST_REACH * np.ptp(points[:n], axis=1)
@@ -115,17 +114,11 @@ def _judged(system: MapSystem, cells: Integers, orbit: list[Exact], gains: Float
     if distance <= SEQUENCE_DISTANCE:
         visits = sequence.visits(system)
         distance = max(distance, *(proved_distance(system, each, points[:, at], sizes) for each, at in visits))
-    series = dict(zip(problem.names, map(tuple, (points + 0.0).tolist()), strict=True))
-    states, controls = (
-        {problem.names[v]: series[problem.names[v]] for v in part} for part in (problem.states, problem.controls)
-    )
-    cost = float(totals[0])
-    trajectory = Trajectory(series[problem.names[-1]], states, controls, problem.sense.sign * cost + 0.0, violation)
-    names = tuple(problem.cells[cell].name for cell in (*cells, *cells[-1:])) if len(problem.cells) > 1 else ()
-    return Run(replace(trajectory, cells=names or None, feasible=bool(distance <= SEQUENCE_DISTANCE)), cost, distance)
+    trajectory = system.trajectory(points, cost := float(totals[0]), violation, (*cells, *cells[-1:]))
+    return Run(replace(trajectory, feasible=bool(distance <= SEQUENCE_DISTANCE)), cost, distance)
 
 
-def _misses(system: MapSystem, allowed: SetBatch, points: Floats, orbit: list[Exact]) -> Floats | None:
+def _misses(system: System, allowed: SetBatch, points: Floats, orbit: list[Exact]) -> Floats | None:
     """As `allowed.misses`, but with no rounding in the scalar constraints. None where a function is undefined."""
     constraints, missed = allowed.constraints, allowed.misses(points)
     count, scalars = len(constraints.inequalities), (*constraints.inequalities, *constraints.equalities)
@@ -140,7 +133,7 @@ def _misses(system: MapSystem, allowed: SetBatch, points: Floats, orbit: list[Ex
     return missed
 
 
-def _nudged(system: MapSystem, sequence: Sequence, gains: Floats, sizes: Floats) -> Floats:
+def _nudged(system: System, sequence: Sequence, gains: Floats, sizes: Floats) -> Floats:
     """By variable, trial and point: the first-order move when the start and controls change by about their sizes."""
     n, points = system.n, sequence.points
     moves = np.zeros((len(points), 3, sequence.steps + 1))

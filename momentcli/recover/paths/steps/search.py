@@ -8,6 +8,7 @@ import numpy as np
 from flint import fmpq
 
 from momentcli.algebra.arrays import Floats
+from momentcli.measure.liouville import departures
 from momentcli.measure.lp import Measure
 from momentcli.measure.supports import FINAL, INITIAL
 from momentcli.problem.model import DynamicProblem
@@ -17,7 +18,8 @@ from momentcli.recover.paths.simulation import Run
 from momentcli.recover.paths.steps.beam import Beam
 from momentcli.recover.paths.steps.descent import descend
 from momentcli.recover.paths.steps.replay import replay
-from momentcli.recover.paths.steps.sequence import MapSystem, Sequence
+from momentcli.recover.paths.steps.sequence import Sequence
+from momentcli.recover.paths.system import System, finite
 from momentcli.settings.budget import UNLIMITED, Budget
 
 NODES, WIDTHS = 6000, (4, 300)  # of a beam over all its steps, and in one step
@@ -29,7 +31,7 @@ SHAKES = 3
 
 class SequenceSearch:
     def __init__(self, problem: DynamicProblem) -> None:
-        self._system, self._generator = MapSystem(problem), np.random.default_rng(0)
+        self._system, self._generator = System(problem), np.random.default_rng(0)
         self.best: Run | None = None
         self._sequence: Sequence | None = None  # of the best run
         self._enough, self._budget = -np.inf, UNLIMITED
@@ -74,15 +76,14 @@ class SequenceSearch:
         for _ in range(SHAKES):
             if (best := self._sequence) and best.movable(system).any():
                 noise = self._generator.normal(size=best.points.shape) * system.sizes(best.points)[:, None] / 5
-                yield system.sequence((best.points + noise)[:-1])
+                yield Sequence.through(system, (best.points + noise)[:-1])
 
     def _from_means(self, evidence: Evidence) -> Sequence:
         """Of the heaviest measure of each step, until that is one where trajectories stop."""
         problem, lp = evidence.problem, evidence.relaxation.lp
         by_step: dict[fmpq, list[Measure]] = defaultdict(list)
         for element, family in zip(evidence.partition.elements, lp.families, strict=False):
-            leaving = (term.measure for term in family.terms if term.coefficient.coefficient() < 0)
-            by_step[element.side(problem.time).middle] += map(lp.measure, leaving)
+            by_step[element.side(problem.time).middle] += map(lp.measure, departures(family))
         names, means, cells = [cell.name for cell in problem.cells], [], []
         for measures in filter(None, (by_step[step] for step in sorted(by_step))):
             heaviest = max(measures, key=lambda measure: evidence.masses[measure.name])
@@ -90,19 +91,18 @@ class SequenceSearch:
             if (name := heaviest.part_of or heaviest.name) == FINAL:
                 break
             cells.append(names.index(name))
-        return self._system.sequence(np.array(means).T, np.array(cells[: len(means) - 1], dtype=int))
+        return Sequence.through(self._system, np.array(means).T, np.array(cells[: len(means) - 1], dtype=int))
 
     def _from_beam(self, evidence: Evidence, nodes: int) -> list[Sequence]:
         system, n = self._system, self._system.n
         free = LONGEST_PERIOD if system.periodic else np.clip(3 * np.nan_to_num(evidence.duration), *FREE_STEPS)
         steps = int(system.longest if math.isfinite(system.longest) else free)
         width = int(np.clip(nodes / steps, *WIDTHS))
-        names = [cell.name for cell in system.problem.cells]
-        visited = np.hstack([evidence.points(name, 8, self._generator) for name in (INITIAL, *names)])
+        visited = np.hstack([evidence.points(INITIAL, 8, self._generator), evidence.visited(8, self._generator)])
         sizes = system.sizes(np.hstack([visited, np.zeros((len(visited), 1))]))
         controls = np.unique(control_grid(system, sizes[n:-1]), axis=1) if system.m else np.zeros((0, 1))
         starts = self._starts(visited[:n], sizes[:n], width)
-        self._budget.spend(steps * (1e-3 + 1e-6 * width * controls.shape[1] * len(names)))
+        self._budget.spend(steps * (1e-3 + 1e-6 * width * controls.shape[1] * len(system.cells)))
         beam = Beam(system, evidence.value_function.of_step, controls, sizes)
         return beam.sequences(starts, steps, width, LONGEST_PERIOD if system.periodic else LENGTHS)
 
@@ -110,8 +110,7 @@ class SequenceSearch:
         """Where the measures are, and random points of the initial box, some of them on its faces."""
         system = self._system
         lower, upper = system.start_box
-        low = np.where(np.isfinite(lower), lower, np.minimum(upper, 0) - sizes)
-        high = np.where(np.isfinite(upper), upper, np.maximum(lower, 0) + sizes)
+        low, high = finite(lower, upper, sizes)
         random = low + (high - low) * self._generator.uniform(-0.1, 1.1, (count, system.n))
         states = np.clip(np.vstack([visited.T, random]), lower, upper).T
-        return np.unique(system.rounded(system.point(states, 0.0, 0.0)[:-1])[: system.n], axis=1)
+        return np.unique(system.rounded(states), axis=1)
