@@ -129,12 +129,8 @@ def _with_distribution(lp: MeasureLP, problem: DynamicProblem, parts: Sequence[M
 
 def _shares(parts: Sequence[Measure], box: Box) -> dict[str, fmpq] | None:
     """Each part's share of the box's volume, if they tile it and fix every other variable."""
-    for m in parts:
-        if (
-            m.support
-            or is_empty(m.box)
-            or any(s.is_point != (v not in box or box[v].is_point) for v, s in m.box.items())
-        ):
-            return None
+    spread = {v for v, side in box.items() if not side.is_point}
+    if any(m.support or is_empty(m.box) or spread != {v for v in m.box if not m.box[v].is_point} for m in parts):
+        return None
     shares = {m.name: box_volume(m.box) / box_volume(box) for m in parts}
     return shares if sum(shares.values()) == 1 else None

@@ -48,10 +48,8 @@ class Supports:
 
     def snapshot(self, name: str, box: Box, *within: Endpoint) -> Measure:
         """Where the trajectories are at one moment. The path's constraints on the states hold there too."""
-        support = reduce(Constraints.__and__, (end.constraints for end in within), Constraints())
-        return self._measure(
-            name, self._placed, support & self.problem.path_on_states, box, *(end.ranges for end in within)
-        )
+        support = reduce(Constraints.__and__, [*(end.constraints for end in within), self.problem.path_on_states])
+        return self._measure(name, self._placed, support, box, *(end.ranges for end in within))
 
     def entries(self, number: int) -> list[Measure]:
         """A start on a face belongs to the element above it."""

@@ -3,9 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from flint import fmpq
-
-from momentcli.algebra.intervals import Box, hull, polynomial_range
+from momentcli.algebra.intervals import Box, hull, on_grid, polynomial_range
 from momentcli.algebra.polynomial import Polynomial, power_of_two
 from momentcli.algebra.sets import Range
 from momentcli.backends.interface import Progress
@@ -89,5 +87,4 @@ class _Enclosing:
 
 
 def _widened(side: Range, margin: int) -> Range:
-    unit = power_of_two(side.width) / margin / 2
-    return Range(fmpq((side.ends()[0] / unit).floor() - 1) * unit, fmpq((side.ends()[1] / unit).ceil() + 1) * unit)
+    return on_grid(side, power_of_two(side.width) / margin / 2, 1)

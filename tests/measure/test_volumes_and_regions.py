@@ -10,7 +10,7 @@ import momentcli
 from momentcli.algebra.bernstein import nonnegative_share
 from momentcli.algebra.polynomial import Polynomial
 from momentcli.algebra.sets import Range
-from momentcli.recover.paths.samples import sample_trajectories
+from momentcli.recover.paths.portrait import sample_trajectories
 
 STEERED = {
     "kind": "region-of-attraction",

@@ -11,7 +11,7 @@ from momentcli.algebra.polynomial import Polynomial
 from momentcli.measure.supports import FINAL, INITIAL
 from momentcli.recover.paths.evidence import Evidence
 from momentcli.recover.paths.plan import Plan
-from momentcli.recover.paths.rollout import Feedback, Rollouts, control_grid, fastest_rate
+from momentcli.recover.paths.rollout import Rollouts, Simulator, control_grid, fastest_rate
 from momentcli.recover.paths.system import System
 
 INTERVALS = 16
@@ -37,13 +37,13 @@ class Guesses:
     def from_feedback(self) -> list[Plan]:
         """The best of many trajectories, each stopped where it does best."""
         system, starts = self._system, self._starts
-        feedback = Feedback(system, self._evidence.value_function.gradient, self._grid, self._rate)
+        simulator = Simulator(system, self._evidence.value_function.gradient, self._grid, self._rate)
         if system.periodic:  # orbits lie on attractors, where trajectories arrive by themselves
-            settled = feedback.roll_out(starts, 60 / self._rate).states[-1, : system.n]
+            settled = simulator.roll_out(starts, 60 / self._rate).states[-1, : system.n]
             starts = np.hstack([starts[:, :16], settled])
         plans = []
         for duration in self._durations():
-            rollouts = feedback.roll_out(starts, duration)
+            rollouts = simulator.roll_out(starts, duration)
             scores = self._scores(rollouts)
             best = np.argsort(scores.min(axis=0), kind="stable")
             best = best[np.isfinite(scores.min(axis=0)[best])]

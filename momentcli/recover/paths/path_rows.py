@@ -10,7 +10,7 @@ from momentcli.recover.paths.invariants import is_conserved
 from momentcli.recover.paths.plan import bernstein
 from momentcli.recover.paths.regimes import Regime
 from momentcli.recover.paths.system import System
-from momentcli.recover.paths.unknowns import lifted
+from momentcli.recover.paths.unknowns import chained
 
 THIRDS = np.linspace(0, 1, 4)
 TO_BERNSTEIN = np.linalg.inv(bernstein(3, THIRDS))
@@ -36,12 +36,12 @@ class PathRows:
         if self._is_empty:
             return
         entries = used & ~np.append(False, used[:-1])
-        equalities.append(lifted(self._walls, points[:, 0, entries]))
+        equalities.append(chained(self._walls, points[:, 0, entries]))
         points = points[:, :, used]
-        equalities.append(lifted(self._set.equalities, points[:, self._samples]))
-        margins = coefficients(lifted(self._set.margins, points))
+        equalities.append(chained(self._set.equalities, points[:, self._samples]))
+        margins = coefficients(chained(self._set.margins, points))
         margins[1:3, ..., 0] -= self._backoff
-        drift = lifted(self._banded, points[:, 0])
+        drift = chained(self._banded, points[:, 0])
         drift[..., 0] += BAND * np.linalg.norm(drift[..., 1:], axis=-1)
         inequalities += [margins, drift]
 

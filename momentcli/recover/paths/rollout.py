@@ -100,7 +100,7 @@ def fastest_rate(system: System, points: Floats) -> float:
     return float(max(rates))
 
 
-class Feedback:
+class Simulator:
     def __init__(self, system: System, gradient: Callable[[Floats], Floats], grid: Floats, rate: float) -> None:
         """`gradient` is the value function's, at points. `grid` has the controls to choose from."""
         self._system, self._rate, self._gradient = system, rate, gradient

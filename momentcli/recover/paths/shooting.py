@@ -14,7 +14,7 @@ from momentcli.recover.paths.invariants import is_conserved
 from momentcli.recover.paths.path_rows import THIRDS, PathRows, coefficients
 from momentcli.recover.paths.plan import Plan, bernstein
 from momentcli.recover.paths.system import System
-from momentcli.recover.paths.unknowns import STRETCH, Jets, Unknowns, lifted
+from momentcli.recover.paths.unknowns import STRETCH, Jets, Unknowns, chained
 from momentcli.settings.budget import Budget
 
 MOST_STEPS = 96  # in an interval
@@ -151,22 +151,22 @@ class _Shooting:
     def _rows(self, z: Floats) -> _Rows:
         system, n, jets = self._system, self._system.n, self.unknowns.jets(z)
         times = np.vstack([0 * jets.lengths[:1], np.cumsum(jets.lengths, axis=0)])
-        flow = lifted(lambda local: self._flow(local, self._steps), _local(jets, times))
+        flow = chained(lambda local: self._flow(local, self._steps), _local(jets, times))
         self.work += 1.5e-3 + self._steps * self._plan.modes * (2e-4 + 4e-6 * len(z))
         flow = flow.reshape(4, -1, *flow.shape[1:])  # by third, state or functional, interval
         first, last = (system.point(jets.nodes[k], 0.0, times[k]) for k in (0, -1))
         integrals = flow[-1, n:].sum(axis=1)
         if system.periodic:
-            integrals = lifted(lambda v: v[:-1] / v[-1], np.vstack([integrals, times[-1]]))
-        functionals = integrals + lifted(system.terminal, last)
+            integrals = chained(lambda v: v[:-1] / v[-1], np.vstack([integrals, times[-1]]))
+        functionals = integrals + chained(system.terminal, last)
 
         one, gaps = np.eye(1, len(z) + 1)[0], flow[-1, :n] - jets.nodes[1:].swapaxes(0, 1)
         equalities = [gaps[:, :-1], self._along @ gaps[:, -1], functionals[1:][system.is_equality]]
         drift = self._across @ gaps[:, -1]
         inequalities = [DRIFT * one - drift, DRIFT * one + drift, functionals[1:][~system.is_equality]]
         for end, point in zip(self._ends, (first, last), strict=True):
-            equalities.append(lifted(end.equalities, point))
-            inequalities.append(lifted(end.margins, point))
+            equalities.append(chained(end.equalities, point))
+            inequalities.append(chained(end.margins, point))
         if system.periodic:
             equalities.append(jets.nodes[-1] - jets.nodes[0])
         elif np.isfinite(system.longest):
@@ -182,7 +182,7 @@ class _Shooting:
             for cell in np.unique(cells):
                 self._paths[cell].append_to(equalities, inequalities, points, cells == cell)
         if self._near_ranges.count:
-            inequalities.append(coefficients(lifted(self._near_ranges, points))[1:3])
+            inequalities.append(coefficients(chained(self._near_ranges, points))[1:3])
         stacked = (np.vstack([row.reshape(-1, len(z) + 1) for row in rows]) for rows in (equalities, inequalities))
         return _Rows(functionals[0], *stacked)
 

@@ -17,7 +17,7 @@ from momentcli.recover.paths.system import System
 STRETCH = 4.0  # how much an interval may grow in one search; beyond it, its Runge-Kutta steps may be too long
 
 
-def lifted(function: Callable[[Points], Points], jets: Floats) -> Floats:
+def chained(function: Callable[[Points], Points], jets: Floats) -> Floats:
     """A function of axis 0, applied to jets by the chain rule."""
     values = function(perturbed(jets[..., 0]))
     gradient = np.moveaxis(values.imag / STEP, (0, 1), (-2, -1)) @ np.moveaxis(jets[..., 1:], 0, -2)

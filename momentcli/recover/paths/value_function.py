@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 from flint import fmpq
@@ -122,6 +121,6 @@ def value_expression(problem: DynamicProblem, relaxation: Relaxation, multiplier
     size, terms = nearest_float(v.substitute(chart).height) or 1.0, {}
     for monomial, coefficient in v.terms.items():
         unit = PRECISION * size / nearest_float(Polynomial({monomial: fmpq(1)})(reach))
-        rounded = round(Fraction(int(coefficient.p), int(coefficient.q)), -int(np.floor(np.log10(unit))))
-        terms[monomial] = fmpq(rounded.numerator, rounded.denominator)
+        place = fmpq(10) ** int(np.floor(np.log10(unit)))
+        terms[monomial] = round(coefficient / place) * place
     return Polynomial(terms).format(problem.names, number)

@@ -11,7 +11,7 @@ from matplotlib.figure import SubFigure
 from momentcli.algebra.arrays import Floats
 from momentcli.algebra.numeric import ends
 from momentcli.problem.model import DynamicProblem
-from momentcli.recover.paths.samples import Sample, sample_trajectories
+from momentcli.recover.paths.portrait import Sample, sample_trajectories
 from momentcli.report.expressions import margin_of
 from momentcli.report.plot.canvas import (
     GREEN,

@@ -15,7 +15,7 @@ from momentcli.algebra.arrays import Floats
 from momentcli.algebra.functions import PRECISION
 from momentcli.algebra.linearisation import jacobians_at, values_at
 from momentcli.algebra.polynomial import Polynomial, exact
-from momentcli.algebra.sets import Constraints
+from momentcli.algebra.sets import Constraints, Range
 from momentcli.measure.sos import Weight
 from momentcli.measure.stability import Sublevel, lyapunov_program, monomials
 from momentcli.problem.model import Cell, StabilityProblem
@@ -128,12 +128,10 @@ class Ellipsoids:
 
     def volume_within(self, region: Sublevel) -> float:
         """Of the largest that is seen to lie in a region."""
-        n = len(region.box)
+        n, rooms = len(region.box), [min(-lower, upper) for lower, upper in map(Range.ends, region.box.values())]
         for level in (region.level * fmpq(49, 50) ** k for k in range(400) if self._inverse is not None):
             radii = self._radii(level)
-            fits = all(
-                -r >= side.ends()[0] and r <= side.ends()[1] for r, side in zip(radii, region.box.values(), strict=True)
-            )
+            fits = all(radius <= room for radius, room in zip(radii, rooms, strict=True))
             if fits and arb(self._rest(radii)) <= region.level - level:
                 volume = ((arb.pi() * level) ** n / self._p.det()).sqrt() / arb(fmpq(n + 2, 2)).gamma()
                 return float(volume.lower()) * (1 - 1e-9)

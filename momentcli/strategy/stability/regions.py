@@ -65,9 +65,8 @@ class StabilityStrategy(Strategy):
             raise TooLarge(f"At order {self.stated_order}, {excess}; try a lower order, or give none.")
         if self.linear.is_unstable():
             message = f"The equilibrium is unstable: its linear part has the eigenvalue {self._eigenvalue}."
-            yield self._step(1, None).changed(
-                status=Status.INFEASIBLE, guarantee=Guarantee.SAFEGUARDED, message=message
-            )
+            step = self._step(1, None)
+            yield step.changed(status=Status.INFEASIBLE, guarantee=Guarantee.SAFEGUARDED, message=message)
             return
         with suppress(OutOfTime):
             if (seed := self.linear.quadratic(self._solver(self.budget))) is not None:
@@ -100,6 +99,7 @@ class StabilityStrategy(Strategy):
         return max((each.volume for each in self.regions.values()), default=0.0)
 
     def _shaped_regions(self, seed: Polynomial) -> Iterator[Step]:
+        """At each order, V is shaped in a box around the last region, for as long as that enlarges it."""
         system = self.system
         self._samples, self._obstacles = Samples(system, system.box, self.budget), np.zeros((system.state_count, 0))
         if not (level := self._samples.highest_level(seed)) > 0:
@@ -230,12 +230,11 @@ class StabilityStrategy(Strategy):
             return f"No region was proved before {self.budget_name} ran out; raise --time-limit."
         if self.linear.eigenvalue is None:
             return "No region was proved: the system is not smooth at the equilibrium, and no V was found to suit."
+        value = self._eigenvalue
         if self.linear.growth > 0:
-            return (
-                f"No region was proved, and there may be none: the linear part has the eigenvalue {self._eigenvalue}."
-            )
+            return f"No region was proved, and there may be none: the linear part has the eigenvalue {value}."
         return (
-            f"No region was proved, and none is ruled out. The linear part has the eigenvalue {self._eigenvalue}; "
+            f"No region was proved, and none is ruled out. The linear part has the eigenvalue {value}; "
             "if that is on the edge of stability then higher terms decide, and otherwise try narrower ranges."
         )
 

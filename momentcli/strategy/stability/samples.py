@@ -37,7 +37,7 @@ class Samples:
         self.add(np.hstack([self._even(self.count), self._even(2 * few) * radii, self._on_faces(2 * few)]))
 
     def add(self, points: Floats) -> None:
-        points = points[:, ((self.lower <= points.T) & (self.upper >= points.T)).all(axis=1)]
+        points = points[:, _is_in(self.box, points)]
         self.states = np.hstack([self.states, points])
         self.barred = np.hstack([self.barred, points[:, self._is_barred(points)]])
 
@@ -74,10 +74,8 @@ class Samples:
         """Look for states below this level that break a condition, above all near those that nearly do."""
         latest = np.tile(suspects, 4 * SCREENED)
         spacing = (self.upper - self.lower)[:, None] / self.count ** (1 / len(self.box))
-        beside = latest + spacing * self._generator.standard_normal(latest.shape) * self._generator.random(
-            latest.shape[1]
-        )
-        beside = np.clip(beside.T, self.lower, self.upper).T
+        offsets = spacing * self._generator.standard_normal(latest.shape) * self._generator.random(latest.shape[1])
+        beside = np.clip((latest + offsets).T, self.lower, self.upper).T
         points = np.hstack([self._even(SCREENED * self.count), self._on_faces(self.count), beside])
         points = points[:, self.values([v], points)[0] <= level]
         found = points[:, self._breaches(v, points)]
@@ -97,8 +95,7 @@ class Samples:
     def _is_barred(self, points: Floats) -> Mask:
         found = np.zeros(points.shape[1], dtype=bool)
         for condition in self._confinements:
-            lower, upper = ends(list(condition.box.values()))
-            own = np.flatnonzero(((lower <= points.T) & (upper >= points.T)).all(axis=1))
+            own = np.flatnonzero(_is_in(condition.box, points))
             fails = ~(self.values([condition.p], points[:, own])[0] > 0)
             found[own] |= fails & self.within(condition.where, points[:, own])
         return found
@@ -117,3 +114,8 @@ class Samples:
             ratio = (1 + ratio) ** (1 / (1 + n))
         shares = (self._generator.random(n) + np.outer(np.arange(count), ratio ** -np.arange(1.0, n + 1))) % 1
         return (self.lower + shares * (self.upper - self.lower)).T
+
+
+def _is_in(box: Mapping[int, Range], points: Floats) -> Mask:
+    lower, upper = ends(list(box.values()))
+    return np.asarray(((lower <= points.T) & (upper >= points.T)).all(axis=1))

@@ -74,12 +74,8 @@ class Shaping:
         depths = 1 - self._heights @ self._c
         if (depths[~is_known] > 0).any():
             cost = self._cost(PENALTIES[0 if is_bold else -2], GENTLE)
-            self._minimise(
-                replace(
-                    cost, must_rise=self._is_barred | ~is_known, must_fall=is_known & (depths > BAND) & ~self._is_barred
-                ),
-                budget,
-            )
+            must_rise = self._is_barred | ~is_known
+            self._minimise(replace(cost, must_rise=must_rise, must_fall=~must_rise & (depths > BAND)), budget)
         for penalty in PENALTIES if is_bold else PENALTIES[-2:]:
             self._minimise(self._cost(penalty, GENTLE), budget)
         self.repair(budget)
@@ -103,13 +99,8 @@ class Shaping:
         new, barred = samples.states[:, self._known[0] :], samples.barred[:, self._known[1] :]
         self._known = samples.states.shape[1], samples.barred.shape[1]
         own = [new[:, samples.within(cell.where.inequalities, new)] for cell in problem.cells]
-        x = np.hstack(own)
-        law = np.hstack(
-            [samples.values(cell.dynamics, points) for cell, points in zip(problem.cells, own, strict=True)]
-        )
-        for matrix in (
-            self._laws if not len(self._heights) else ()
-        ):  # close by, V must fall along each in all directions
+        x, law = np.hstack(own), np.hstack(list(map(samples.values, (cell.dynamics for cell in problem.cells), own)))
+        for matrix in () if len(self._heights) else self._laws:  # close by, V must fall along each in all directions
             close = 1e-5 * samples.states[:, :DIRECTIONS]
             x, law = np.hstack([x, close]), np.hstack([law, matrix @ close])
         heights = samples.values(self._terms, x).T

@@ -82,9 +82,7 @@ def inner_volume(region: Sublevel, budget: Budget) -> float:
     for axis in list(region.box) * HALVINGS:
         budget.spend(OPERATION_WORK * boxes.shape[-1] * margin.operations)
         forms = [margin(*part) for part in _chunks(boxes)]
-        least, middle, most = np.concatenate(
-            [[_least(g), g.centre - g.error, g.centre + g.radius] for g in forms], axis=1
-        )
+        least, middle, most = np.hstack([[_least(g), g.centre - g.error, g.centre + g.radius] for g in forms])
         volume += size * np.count_nonzero(least > 0)
         is_open = ~(least > 0) & (most > 0)
         if not 0 < 2 * np.count_nonzero(is_open) <= MEASURED_BOXES:

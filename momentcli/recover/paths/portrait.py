@@ -1,4 +1,4 @@
-"""Rough trajectories to draw a region of attraction over."""
+"""A phase portrait: rough trajectories to draw a region of attraction over."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,7 +8,7 @@ import numpy as np
 from momentcli.algebra.arrays import Floats
 from momentcli.algebra.polynomial import Polynomial, exact
 from momentcli.problem.model import DynamicProblem, Horizon, HorizonType
-from momentcli.recover.paths.rollout import Feedback, control_grid, fastest_rate
+from momentcli.recover.paths.rollout import Simulator, control_grid, fastest_rate
 from momentcli.recover.paths.system import System
 
 ON_A_LINE, STARTS = 40, 144
@@ -37,7 +37,7 @@ def sample_trajectories(problem: DynamicProblem) -> list[Sample]:
     duration = system.longest if np.isfinite(system.longest) else (10 if system.m else 200) / rate
     if system.m:
         return _backwards(system, duration, grid, rate, generator)
-    rollouts = Feedback(system, np.zeros_like, grid, rate).roll_out(starts, duration)
+    rollouts = Simulator(system, np.zeros_like, grid, rate).roll_out(starts, duration)
     states = rollouts.states[:, : system.n]
     points = system.point(states.swapaxes(0, 1), 0.0, rollouts.times[:, None])
     allowed = rollouts.strayed <= OUTSIDE
@@ -88,7 +88,7 @@ def _backwards(
         pushes = generator.normal(size=(generator.integers(MOST_SWITCHES) + 1, n))
         laws = partial(_push_at, pushes, duration)
         chosen = np.unique(ends[:, generator.integers(ends.shape[1], size=ENDS)], axis=1)
-        rollouts = Feedback(reverse, laws, grid, rate).roll_out(chosen, duration)
+        rollouts = Simulator(reverse, laws, grid, rate).roll_out(chosen, duration)
         for k, steps in enumerate((rollouts.strayed <= OUTSIDE).sum(axis=0)):
             if steps == len(rollouts.times) or not system.fixed_time:
                 steps = max(steps - 1, 1)  # the last point has not been checked
