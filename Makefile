@@ -4,6 +4,7 @@ PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 p
 	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
 BIN := $(abspath $(VENV))/bin
 PIP := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check
+KERNELS := $(wildcard momentcli/backends/kernels/source/*pp)
 COMPILE := "$(BIN)/python" -m compileall -q momentcli
 
 .PHONY: example install test lint bench clean
@@ -25,18 +26,18 @@ bench: $(VENV)/.installed-bench
 	PATH="$(BIN):$$PATH" python benchmarks/run.py
 
 clean:
-	rm -rf .venv dist .mypy_cache .ruff_cache .pytest_cache .hypothesis
+	rm -rf .venv dist .mypy_cache .ruff_cache .pytest_cache .hypothesis momentcli/backends/kernels/*.so
 
 $(VENV)/bin/pip:
 	@test -n "$(PYTHON)" || { echo "momentcli needs Python 3.11 or later; install it, or set PYTHON." >&2; exit 1; }
 	$(PYTHON) -m venv "$(VENV)"
 
-$(VENV)/.installed: pyproject.toml | $(VENV)/bin/pip
+$(VENV)/.installed: pyproject.toml $(KERNELS) | $(VENV)/bin/pip
 	$(PIP) --editable .
 	$(COMPILE)
 	@touch "$@"
 
-$(VENV)/.installed-%: pyproject.toml | $(VENV)/bin/pip
+$(VENV)/.installed-%: pyproject.toml $(KERNELS) | $(VENV)/bin/pip
 	$(PIP) --editable ".[$*]"
 	$(COMPILE)
 	@touch "$@" "$(VENV)/.installed"

@@ -98,6 +98,8 @@ def _trial_iterations(sdp: SDP, ipm_seconds: float) -> int:
     allowed = TRIAL_SHARE * ipm_seconds
     if ipm_seconds <= QUICK_SECONDS or sdp.samplings or len(analysis_of(sdp).structure.linking_equalities):
         return 0
+    if 3 * len(sdp.right_side) > sdp.moment_count:
+        return 0
     if forecast_of_cones(sdp).seconds > allowed or (admm := full_forecast(sdp)).seconds > allowed:
         return 0
     return int((allowed - admm.setup_seconds) / admm.iteration_seconds)

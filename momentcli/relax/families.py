@@ -23,7 +23,7 @@ from momentcli.measure.given import mean
 from momentcli.measure.lp import Measure, MeasureLP
 from momentcli.problem.model import Family, FamilyTerm, Integrals, Relation
 from momentcli.relax.columns import NOISE
-from momentcli.relax.moments import distinct, Forms, MomentSpace, random_keys
+from momentcli.relax.moments import Forms, MomentSpace, distinct, random_keys
 
 Affine = tuple[fmpq, fmpq]  # x = a + b z
 Signature = tuple[tuple[int, ...], Basis, int, bytes]

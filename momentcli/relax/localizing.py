@@ -9,7 +9,7 @@ import numpy as np
 from momentcli.algebra.arrays import Integers
 from momentcli.algebra.bases import Basis, Expansion
 from momentcli.algebra.polynomial import ONE, Polynomial, PolynomialMatrix, power_of_two
-from momentcli.relax.moments import distinct, Forms, MomentSpace
+from momentcli.relax.moments import Forms, MomentSpace, distinct
 
 SHARED_ROWS = 100
 

@@ -7,7 +7,7 @@ localizing matrices and equalities. Either that matrix is factorised or, by Wood
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -35,7 +35,8 @@ class ScaledRows:
     diagonal: Floats  # D
     coupling: Sparse  # R
     by_rows: bool  # whether Woodbury's form is used
-    elements: Sparse  # its rows are the elements of the matrix that is factorised
+    pairs: float  # the products of two entries that make up the matrix that is factorised
+    tree: Tree
 
     @staticmethod
     def of(sdp: SDP) -> ScaledRows:
@@ -55,17 +56,8 @@ class ScaledRows:
         transposed, count = sp.csr_array(coupling.T), coupling.shape[0]
         by_rows = count <= FEW_ROWS or _pairs(transposed) < _pairs(coupling)
         elements = transposed if by_rows else coupling
-        return ScaledRows(matrix, cone_scales, equality_scales, repeats, diagonal, coupling, by_rows, elements)
-
-    @property
-    def pairs(self) -> float:
-        """The products of two entries that make up the matrix that is factorised."""
-        return _pairs(self.elements)
-
-    @cached_property
-    def tree(self) -> Tree:
-        count = self.coupling.shape[0]
-        return Tree.dense(count) if count <= FEW_ROWS else Tree.of(self.elements)
+        tree, pairs = Tree.dense(count) if count <= FEW_ROWS else Tree.of(elements), _pairs(elements)
+        return ScaledRows(matrix, cone_scales, equality_scales, repeats, diagonal, coupling, by_rows, pairs, tree)
 
 
 rows_of = once_per_sdp(ScaledRows.of)

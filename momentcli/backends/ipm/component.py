@@ -124,7 +124,10 @@ class Component:
         if self._qr_flops <= QR_FLOPS:
             self.factor = Factor(triangular_factor(self._root.times(scaling, self._basis)))
         else:
-            self.factor = by_deflation(self._assemble(scaling), partial(self._times_root, scaling), self._deflatable)
+            times_root = partial(self._times_root, scaling)
+            # The growth of a triangular substitution magnifies the rounding of H.
+            times_matrix = partial(self._times_matrix, scaling) if isinstance(self._space, StagedNullSpace) else None
+            self.factor = by_deflation(self._assemble(scaling), times_root, self._deflatable, times_matrix)
 
     def _assemble(self, scaling: Scaling) -> Floats:
         matrix = self._cleared()
@@ -146,6 +149,15 @@ class Component:
         for part in row_chunks(*self._matrix.shape):
             self._matrix[part, : part.stop + 256] = 0.0
         return self._matrix
+
+    def _times_matrix(self, scaling: Scaling, directions: Floats) -> Floats:
+        """Z'HZ times a matrix, without the rounding of H."""
+        is_own = np.repeat(np.isin(np.arange(len(self._cones.sizes)), self._part.cones), self._cones.sizes**2)
+        moments, y = self.expand(directions).copy(), np.zeros(self._cones.shift.shape[1])
+        for column in moments.T:
+            y[self.columns] = column
+            column[:] = scaling.adjoint(is_own * scaling.apply(y))[self.columns]
+        return self.restrict(moments)
 
     def _times_root(self, scaling: Scaling, directions: Floats) -> Floats:
         """B times a matrix, where B'B = Z'HZ."""

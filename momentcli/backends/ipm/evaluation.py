@@ -8,12 +8,11 @@ H = (g g') ∘ (V W V')², which is all matrix multiplication.
 import numpy as np
 from scipy.linalg import lapack
 
-from momentcli.algebra.arrays import Floats, Integers
+from momentcli.algebra.arrays import Floats, Integers, swapped_order
 from momentcli.backends.cones import Cones
 from momentcli.backends.ipm.products import BATCH_ENTRIES, FLOPS_PER_MOVE, row_chunks
 from momentcli.backends.ipm.scaling import Scaling
 from momentcli.backends.kernels import compiled
-from momentcli.algebra.arrays import swapped_order
 from momentcli.backends.threads import blas_threads, for_each
 from momentcli.relax.sdp import Sampling
 

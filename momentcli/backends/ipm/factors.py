@@ -17,6 +17,8 @@ TRUSTED_PIVOT = 1e-8  # of a matrix with a unit diagonal; smaller ones have too 
 SINGLE_SHIFT = 1e-6  # of the diagonal, which keeps H definite in single precision
 PROBES = 24  # directions in which that factor is corrected
 
+Operator = Callable[[Floats], Floats]
+
 
 @dataclass(frozen=True, eq=False)
 class Factor:
@@ -57,7 +59,7 @@ def by_cholesky(matrix: Floats, budget: Budget) -> Factor | None:
     return None if upper is None else Factor(upper)
 
 
-def by_single_precision(matrix: Floats, times_root: Callable[[Floats], Floats], budget: Budget) -> Factor | None:
+def by_single_precision(matrix: Floats, times_root: Operator, budget: Budget) -> Factor | None:
     """The factor of H + σD, corrected from B itself in the directions where H is below σD. None if they are many.
 
     With few atoms, H has few such directions all along the path. Inverse iteration finds them.
@@ -79,11 +81,12 @@ def by_single_precision(matrix: Floats, times_root: Callable[[Floats], Floats], 
     return Factor(upper, axes=axes @ rotation, stretches=squares**-0.5 - 1) if squares[0] > 1e-9 else None
 
 
-def by_deflation(matrix: Floats, times_root: Callable[[Floats], Floats], most: int) -> Factor:
+def by_deflation(matrix: Floats, times_root: Operator, most: int, times_matrix: Operator | None = None) -> Factor:
     """A pivoted Cholesky factorisation whose last, doubtful pivots are recomputed from B itself.
 
     Forming H loses whatever is below 1e-16 of its diagonal. The first pivots give the directions z in which H is that
     small, and a QR factorisation of B z, for at most `most` of them, finishes the factor without that loss.
+    Given H as an operator, it first corrects z, whose own error would otherwise hide the smallest pivots.
     """
     count = len(matrix)
     sizes = np.sqrt(positive_diagonal(matrix.diagonal()))
@@ -101,7 +104,14 @@ def by_deflation(matrix: Floats, times_root: Callable[[Floats], Floats], most: i
     kept = max(trusted, count - most)
     if kept < count:
         upper[kept:, kept:] = np.eye(count - kept)
-        directions = solve_upper(upper, np.eye(count, count - kept, -kept), transposed=False) / sizes[order, None]
-        upper[kept:, kept:] = triangular_factor(times_root(directions[np.argsort(order)]), least=16 * EPSILON)
+
+        def directions() -> Floats:
+            found = solve_upper(upper, np.eye(count, count - kept, -kept), transposed=False) / sizes[order, None]
+            return found[np.argsort(order)]
+
+        if times_matrix:
+            leak = (times_matrix(directions()) / sizes[:, None])[order]
+            upper[:kept, kept:] += solve_upper(upper, leak, transposed=True)[:kept]
+        upper[kept:, kept:] = triangular_factor(times_root(directions()), least=16 * EPSILON)
     upper *= sizes[order]
     return Factor(upper, order, count - trusted)

@@ -59,11 +59,11 @@ class Monitor:
     @property
     def has_stalled(self) -> bool:
         """While the iterates grow to the size of the solution, μ falls and the error need not."""
-        if self._idle and self.latest.complementarity < self._closest.error / 10 < self._embedding.reach.near / 1000:
+        reach = self._embedding.reach
+        if self._idle and 5 * self.latest.complementarity < self._closest.error < reach.near**2:
             return True  # what is left of the error is rounding, which a smaller μ only makes worse
         if self._idle < PATIENCE:
             return False
-        reach = self._embedding.reach
         is_growing = (
             reach.least_mu < self._mus[-1] < 0.7 * self._mus[-PATIENCE - 1] and self._closest.error > reach.near
         )

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from momentcli.algebra.arrays import Floats, Sparse
-
-VARIANTS = {"avx512": ("AVX512F", "AVX512DQ", "AVX512VL"), "avx2": ("AVX2", "FMA3")}  # with the features they need
+from momentcli.backends.kernels.variants import VARIANTS, module_name
 
 Compressed = tuple[Any, Any, Floats]
 
@@ -20,14 +19,14 @@ Compressed = tuple[Any, Any, Floats]
 def usable() -> list[str]:
     """The variants that this processor can run, the best first."""
     features = getattr(import_module("numpy._core._multiarray_umath"), "__cpu_features__", {})
-    return [name for name, needs in VARIANTS.items() if all(map(features.get, needs))]
+    return [name for name, flags in VARIANTS.items() if all(map(features.get, flags))]
 
 
 def _load() -> tuple[str, Any]:
     for name in usable():
         if os.environ.get("MOMENTCLI_KERNELS", "") in ("", name):
             with suppress(ImportError):
-                return name, import_module(f"{__name__}._{name}")
+                return name, import_module(f"{__name__}.{module_name(name)}")
     return "numpy", None
 
 

@@ -17,7 +17,9 @@ constexpr long VECTOR_BYTES = 64;
 constexpr long VECTOR_BYTES = 32;
 #endif
 
-template <class T> struct VectorOf { typedef T type __attribute__((vector_size(VECTOR_BYTES))); };
+template <class T> struct VectorOf {
+    typedef T type __attribute__((vector_size(VECTOR_BYTES)));
+};
 template <class T> using Vector = typename VectorOf<T>::type;
 template <class T> constexpr long LANES = VECTOR_BYTES / sizeof(T);
 
@@ -75,10 +77,18 @@ template <class T> struct Sparse {
 
 // Aligned memory that is not initialised. Each thread keeps the small pieces that it has used, to use them again.
 template <class T> class Scratch {
-    struct Free { void operator()(void *memory) const { operator delete(memory, std::align_val_t(64)); } };
-    struct Piece { std::unique_ptr<void, Free> memory; long count = -1; };
+    struct Free {
+        void operator()(void *memory) const { operator delete(memory, std::align_val_t(64)); }
+    };
+    struct Piece {
+        std::unique_ptr<void, Free> memory;
+        long count = -1;
+    };
     static constexpr long KEPT_BYTES = 1 << 23;
-    static std::vector<Piece> &spares() { thread_local std::vector<Piece> own; return own; }
+    static std::vector<Piece> &spares() {
+        thread_local std::vector<Piece> own;
+        return own;
+    }
     Piece piece;
 
 public:
@@ -86,7 +96,10 @@ public:
 
     explicit Scratch(long count) {
         auto &spare = spares();
-        if (!spare.empty()) piece = std::move(spare.back()), spare.pop_back();
+        if (!spare.empty()) {
+            piece = std::move(spare.back());
+            spare.pop_back();
+        }
         spare.reserve(16);  // so that the destructor need not allocate
         if (piece.count < count) {
             piece.memory.reset(operator new(count * sizeof(T), std::align_val_t(64)));
@@ -94,7 +107,9 @@ public:
         }
         data = static_cast<T *>(piece.memory.get());
     }
-    ~Scratch() { if (piece.count * long(sizeof(T)) <= KEPT_BYTES) spares().push_back(std::move(piece)); }
+    ~Scratch() {
+        if (piece.count * long(sizeof(T)) <= KEPT_BYTES) spares().push_back(std::move(piece));
+    }
     T &operator[](long i) const { return data[i]; }
 };
 
@@ -126,7 +141,10 @@ template <class From, class To> void copy(Matrix<From> from, Matrix<To> to) {
         for (long i = 0; i < from.rows; i++) std::copy_n(from.row(i), from.columns, to.row(i));
         return;
     }
-    if (to.across != 1) from = from.transposed(), to = to.transposed();
+    if (to.across != 1) {
+        from = from.transposed();
+        to = to.transposed();
+    }
     for (long first = 0; first < from.columns; first += 24)  // so few rows of a transposed matrix stay in the cache
         for (long i = 0, last = std::min(first + 24, from.columns); i < from.rows; i++)
             for (long j = first; j < last; j++) to(i, j) = from(i, j);

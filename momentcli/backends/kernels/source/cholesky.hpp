@@ -51,7 +51,8 @@ template <class T> void solve_vector(Matrix<T> l, Span<T> x, bool transposed) {
             add_multiple(T(-1), sums.data, x.data, top);
         } else {
             multiply_vector<T>(rows, {x.data, top}, {sums.data, end - top});
-            for (long i = top; i < end; i++) x[i] = (x[i] - sums[i - top] - dot(l.row(i) + top, &x[top], i - top)) / l(i, i);
+            for (long i = top; i < end; i++)
+                x[i] = (x[i] - sums[i - top] - dot(l.row(i) + top, &x[top], i - top)) / l(i, i);
         }
     }
 }

@@ -6,7 +6,8 @@
 template <class T> void mirror_in_parallel(Matrix<T> p) {
     for_each(pieces(p.rows, 48), 10.0 * p.rows * p.rows, [&](long number) {
         long i = number * 48, past = std::min(p.rows, i + 48);
-        mirror(p.block(i, i, 48, 48)), copy(p.block(past, i, p.rows, 48).transposed(), p.block(i, past, 48, p.rows));
+        mirror(p.block(i, i, 48, 48));
+        copy(p.block(past, i, p.rows, 48).transposed(), p.block(i, past, 48, p.rows));
     });
 }
 
@@ -25,7 +26,8 @@ template <class T, class Place>
 void add_transposed(T factor, const T *strip, long count, T *const *rows, long height, Place place) {
     for (long from = 0; from < count; from += 128)
         for (long r = 0; r < height; r++)
-            for (long j = from; j < std::min(from + 128, count); j++) rows[r][place(j)] += factor * strip[j * STRIP<T> + r];
+            for (long j = from; j < std::min(from + 128, count); j++)
+                rows[r][place(j)] += factor * strip[j * STRIP<T> + r];
 }
 
 // target[places, places] += G P G'
@@ -42,7 +44,8 @@ template <class T> void add_congruence(Matrix<T> target, Matrix<T> p, Sparse<T> 
         std::fill_n(half.data, n * W, T(0));
         for (long i = first; i < last; i++) {
             rows[i - first] = target.row(places[i]);
-            for (int e = g.starts[i]; e < g.starts[i + 1]; e++) add_multiple(g.values[e], p.row(g.columns[e]), half.row(i - first), n);
+            for (int e = g.starts[i]; e < g.starts[i + 1]; e++)
+                add_multiple(g.values[e], p.row(g.columns[e]), half.row(i - first), n);
         }
         pack(half.transposed(), strip);
         sparse_times_strip(g, 0, last, strip, sums);
@@ -75,7 +78,8 @@ template <class T> void reduce_sparsely(Matrix<T> h, Sparse<T> transposed) {
             Scratch<T> room((count + free) * W);
             auto part = matrix.block(0, number * W, count, W);
             auto [first, last] = range(number * W);
-            pack(part, room.data), sparse_times_strip(transposed, first, last, room.data, &room[count * W]);
+            pack(part, room.data);
+            sparse_times_strip(transposed, first, last, room.data, &room[count * W]);
             use(number * W, part.columns, &room[count * W]);
         });
     };
@@ -86,11 +90,15 @@ template <class T> void reduce_sparsely(Matrix<T> h, Sparse<T> transposed) {
     };
     auto cross = h.block(free, 0, count, free), corner = h.block(free, free, count, count);
     mirror_in_parallel(corner);
-    for_strips(corner, [&](long) { return std::pair(0L, free); },
-               [&](long j, long width, const T *strip) { add_to_rows(T(0.5), free + j, width, strip, free); });
-    for_strips(cross, [&](long j) { return std::pair(0L, std::min(j + W, free)); },
-               [&](long j, long width, const T *strip) { add_to_rows(T(1), j, width, strip, j + width); });
-    for_strips(cross, [&](long j) { return std::pair(j, free); }, [&](long j, long width, const T *strip) {
-        for (long i = j; i < free; i++) add_multiple(T(1), strip + i * W, h.row(i) + j, width);
-    });
+    for_strips(
+        corner, [&](long) { return std::pair(0L, free); },
+        [&](long j, long width, const T *strip) { add_to_rows(T(0.5), free + j, width, strip, free); });
+    for_strips(
+        cross, [&](long j) { return std::pair(0L, std::min(j + W, free)); },
+        [&](long j, long width, const T *strip) { add_to_rows(T(1), j, width, strip, j + width); });
+    for_strips(
+        cross, [&](long j) { return std::pair(j, free); },
+        [&](long j, long width, const T *strip) {
+            for (long i = j; i < free; i++) add_multiple(T(1), strip + i * W, h.row(i) + j, width);
+        });
 }

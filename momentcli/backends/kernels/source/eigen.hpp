@@ -18,7 +18,9 @@ public:
 
     // From the last row up. Each pass makes the last reflection's update A - u w' - w u', and the next one's product.
     explicit Tridiagonal(Matrix<double> a) : n(a.rows), padded(rounded_up(n, W)), room((2 * n + 5) * padded) {
-        reflectors = room.data, diagonal = reflector(n + 1), beside = diagonal + padded;
+        reflectors = room.data;
+        diagonal = reflector(n + 1);
+        beside = diagonal + padded;
         T *w = beside + padded, *p = w + padded, *strips = p + padded;
         std::fill_n(reflector(n), 5 * padded, T(0));
         size = largest(a);
@@ -33,24 +35,30 @@ public:
         for (long k = n - 1; k >= 0; k--) {
             T *old = reflector(k + 1), *u = reflector(k);
             for (long j = 0; j <= k; j += L)
-                store(u + j, load(strips + j / W * W * n + k * W + j % W) - old[k] * load(w + j) - w[k] * load(old + j));
+                store(u + j,
+                      load(strips + j / W * W * n + k * W + j % W) - old[k] * load(w + j) - w[k] * load(old + j));
             diagonal[k] = u[k];
             std::fill(u + k, u + padded, T(0));
             if (k == 0) break;
             T length = std::copysign(std::sqrt(dot(u, u, k)), u[k - 1]);
-            beside[k - 1] = -length, u[k - 1] += length;
+            beside[k - 1] = -length;
+            u[k - 1] += length;
             T scale = std::abs(length) > TINY ? 1 / std::sqrt(length * u[k - 1]) : 0;
             for (long j = 0; j < k; j += L) store(u + j, scale * load(u + j));
             for (long j = 0; j < k; j += W)
                 with_vectors<T>(k - j, [&](auto vectors) {
                     Vector<T> us[vectors], ws[vectors], sums[vectors] = {};
-                    for (int v = 0; v < vectors; v++) us[v] = load(old + j + v * L), ws[v] = load(w + j + v * L);
+                    for (int v = 0; v < vectors; v++) {
+                        us[v] = load(old + j + v * L);
+                        ws[v] = load(w + j + v * L);
+                    }
                     T *row = strips + j * n;
                     for (long i = 0; i < k; i++, row += W) {
                         T old_i = old[i], w_i = w[i], u_i = u[i];
                         for (int v = 0; v < vectors; v++) {
                             Vector<T> entries = load(row + v * L) - old_i * ws[v] - w_i * us[v];
-                            store(row + v * L, entries), sums[v] += u_i * entries;
+                            store(row + v * L, entries);
+                            sums[v] += u_i * entries;
                         }
                     }
                     for (int v = 0; v < vectors; v++) store(p + j + v * L, sums[v]);
@@ -69,7 +77,8 @@ public:
             low = std::min<double>(low, diagonal[i] - std::abs(beside[i]) - (i ? std::abs(beside[i - 1]) : 0));
         for (int pass = 0; pass < 30 && high - low > 1e-9 * std::abs(high); pass++) {
             double step = (high - low) / (SHIFTS + 1);
-            low += step * definite_shifts(low + step, step), high = low + step;
+            low += step * definite_shifts(low + step, step);
+            high = low + step;
         }
         return low * size;
     }
@@ -104,10 +113,12 @@ public:
                         T last_i = last[i], next_i = next[i];
                         for (int v = 0; v < vectors; v++) {
                             Vector<T> entries = load(row + v * L) - last_i * along[v];
-                            store(row + v * L, entries), sums[v] += next_i * entries;
+                            store(row + v * L, entries);
+                            sums[v] += next_i * entries;
                         }
                     }
-                    last = next, std::copy_n(sums, vectors, along);
+                    last = next;
+                    std::copy_n(sums, vectors, along);
                 }
             });
     }
@@ -125,11 +136,18 @@ private:
             long j = 0;
             for (; j + L <= a.columns && j <= i; j += L) {
                 Vector<double> entries = load(a.row(i) + j), sizes = entries < 0 ? -entries : entries;
-                most = sizes > most ? sizes : most, zeros += 0 * entries;
+                most = sizes > most ? sizes : most;
+                zeros += 0 * entries;
             }
-            for (; j <= i; j++) result = std::max(result, std::abs(a.row(i)[j])), zero += 0 * a.row(i)[j];
+            for (; j <= i; j++) {
+                result = std::max(result, std::abs(a.row(i)[j]));
+                zero += 0 * a.row(i)[j];
+            }
         }
-        for (long lane = 0; lane < L; lane++) result = std::max(result, most[lane]), zero += zeros[lane];
+        for (long lane = 0; lane < L; lane++) {
+            result = std::max(result, most[lane]);
+            zero += zeros[lane];
+        }
         return result + zero;
     }
 
@@ -139,7 +157,10 @@ private:
         T values[SHIFTS];
         Vector<T> shifts[SHIFTS / L], pivots[SHIFTS / L], least[SHIFTS / L];
         for (int s = 0; s < SHIFTS; s++) values[s] = first + s * step;
-        for (int v = 0; v < SHIFTS / L; v++) shifts[v] = load(values + v * L), least[v] = pivots[v] = diagonal[0] - shifts[v];
+        for (int v = 0; v < SHIFTS / L; v++) {
+            shifts[v] = load(values + v * L);
+            least[v] = pivots[v] = diagonal[0] - shifts[v];
+        }
         for (long i = 1; i < n; i++)
             for (int v = 0; v < SHIFTS / L; v++) {
                 pivots[v] = diagonal[i] - shifts[v] - beside[i - 1] * beside[i - 1] / pivots[v];
@@ -159,17 +180,25 @@ private:
             T squared = x * x + bulge * bulge, length = std::sqrt(squared), inverse = 1 / squared;
             T c = x * inverse * length, s = bulge * inverse * length;
             T cc = x * x * inverse, ss = bulge * bulge * inverse, cs = x * bulge * inverse;
-            if (squared < TINY * TINY) c = cc = 1, s = ss = cs = 0;
+            if (squared < TINY * TINY) {
+                c = cc = 1;
+                s = ss = cs = 0;
+            }
             if (k > first) e[k - 1] = length;
             T gap = d[k + 1] - d_k, moved = ss * gap + 2 * cs * e_k;
-            d[k] = d_k + moved, d_k = d[k + 1] - moved;
-            x = cs * gap + (cc - ss) * e_k, bulge = s * e[k + 1], e_k = c * e[k + 1];
+            d[k] = d_k + moved;
+            d_k = d[k + 1] - moved;
+            x = cs * gap + (cc - ss) * e_k;
+            bulge = s * e[k + 1];
+            e_k = c * e[k + 1];
             T *upper = m.row(k), *lower = m.row(k + 1);
             for (long j = 0; j < m.columns; j += L) {
                 Vector<T> above = load(upper + j), below = load(lower + j);
-                store(upper + j, c * above + s * below), store(lower + j, c * below - s * above);
+                store(upper + j, c * above + s * below);
+                store(lower + j, c * below - s * above);
             }
         }
-        d[last] = d_k, e[last - 1] = x;
+        d[last] = d_k;
+        e[last - 1] = x;
     }
 };

@@ -1,4 +1,5 @@
-// The QR factorisation of a triangle stacked on a matrix B. Reflection j is I - τ_j v v', with v = (e_j, column j of V).
+// The QR factorisation of a triangle stacked on a matrix B. Reflection j is I - τ_j v v', with v = (e_j, column j of
+// V).
 #pragma once
 
 #include "product.hpp"
@@ -20,18 +21,22 @@ struct Panel {
                 double last = row[c ? c - 1 : 0], own = std::fma(-last, amounts[c], row[c]);
                 for (int v = 0; v < 3; v++) {
                     Vector<double> entries = load(row + v * L) - last * amount[v];
-                    store(row + v * L, entries), sums[v] += own * entries;
+                    store(row + v * L, entries);
+                    sums[v] += own * entries;
                 }
             }
             for (int v = 0; v < 3; v++) store(products + v * L, sums[v]);
             std::fill_n(amounts, W, 0.0);
             if (products[c] == 0) continue;
             double top = corner(c, c), length = -std::copysign(std::sqrt(top * top + products[c]), top);
-            corner(c, c) = length, taus[c] = (length - top) / length, scales[c] = 1 / (top - length);
+            corner(c, c) = length;
+            taus[c] = (length - top) / length;
+            scales[c] = 1 / (top - length);
             for (long q = 0; q < c; q++) overlaps[c][q] = scales[c] * products[q] * scales[q];
             for (long q = c + 1; q < corner.rows; q++) {
                 double along = taus[c] * (corner(c, q) + scales[c] * products[q]);
-                corner(c, q) -= along, amounts[q] = scales[c] * along;
+                corner(c, q) -= along;
+                amounts[q] = scales[c] * along;
             }
         }
     }
@@ -67,7 +72,8 @@ inline void stacked_qr(Matrix<double> triangle, Matrix<double> b, Span<double> t
             long j = number * W;
             auto part = b.block(first, j, height, W);
             Panel &panel = panels[number];
-            panel.strip = &strips[j * height], panel.rows = part.rows;
+            panel.strip = &strips[j * height];
+            panel.rows = part.rows;
             pack(part, panel.strip);
             for (long earlier = 0; earlier < number; earlier++) {
                 if (!ready(earlier)) return false;

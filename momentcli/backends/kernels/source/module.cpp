@@ -18,7 +18,8 @@ class Arguments {
 
     template <class T> Py_buffer &buffer(PyObject *object, int dimensions) {
         Py_buffer &view = buffers[held];
-        require(PyObject_GetBuffer(object, &view, PyBUF_RECORDS_RO) == 0), held++;
+        require(PyObject_GetBuffer(object, &view, PyBUF_RECORDS_RO) == 0);
+        held++;
         const char *kinds = std::is_floating_point_v<T> ? "fd" : "ilq";
         require(view.ndim == dimensions && view.itemsize == sizeof(T) && std::strchr(kinds, view.format[0]));
         return view;
@@ -31,11 +32,15 @@ class Arguments {
     }
 
 public:
-    ~Arguments() { while (held) PyBuffer_Release(&buffers[--held]); }
+    ~Arguments() {
+        while (held) PyBuffer_Release(&buffers[--held]);
+    }
 
-    void read(PyObject *object, double &number) { number = PyFloat_AsDouble(object), require(!PyErr_Occurred()); }
-    void read(PyObject *object, float &number) { number = PyFloat_AsDouble(object), require(!PyErr_Occurred()); }
-    void read(PyObject *object, long &number) { number = PyLong_AsLong(object), require(!PyErr_Occurred()); }
+    template <class Number> void read(PyObject *object, Number &number) {
+        number = PyFloat_AsDouble(object);
+        require(!PyErr_Occurred());
+    }
+
     void read(PyObject *object, bool &flag) { flag = PyObject_IsTrue(object) == 1; }
 
     template <class T> void read(PyObject *object, Span<T> &span) {
@@ -80,9 +85,9 @@ PyObject *call(Result (*kernel)(Parameters...), PyObject *const *objects, Py_ssi
         WithoutInterpreter released;
         return std::apply(kernel, values);
     };
-    if constexpr (std::is_void_v<Result>) return run(), Py_BuildValue("");
-    else return to_python(run());
-}
+    if constexpr (std::is_void_v<Result>) return run();
+    Py_BuildValue("");
+    else return to_python(run()); }
 
 // Tries each version of a kernel in turn, such as double and single precision.
 template <auto kernel, auto... others> PyObject *bound(PyObject *self, PyObject *const *objects, Py_ssize_t count) {
@@ -91,7 +96,8 @@ template <auto kernel, auto... others> PyObject *bound(PyObject *self, PyObject 
     } catch (const std::invalid_argument &error) {
         PyErr_Clear();
         if constexpr (sizeof...(others) > 0) return bound<others...>(self, objects, count);
-        return PyErr_SetString(PyExc_TypeError, error.what()), nullptr;
+        PyErr_SetString(PyExc_TypeError, error.what());
+        return nullptr;
     } catch (const std::bad_alloc &) {
         return PyErr_NoMemory();
     }
@@ -105,7 +111,7 @@ void set_threads(long count) { Pool::threads = count; }
 
 PyMethodDef methods[] = {
     method<set_threads>("set_threads"),
-    method<multiply<double>, multiply<float>>("multiply"),
+    method<multiply<double>>("multiply"),
     method<multiply_vector<double>>("multiply_vector"),
     method<cholesky<double>, cholesky<float>>("cholesky"),
     method<solve_lower<double>, solve_lower<float>>("solve_lower"),

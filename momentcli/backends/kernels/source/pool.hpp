@@ -54,7 +54,9 @@ class Pool {
             wait_until([&] { return is_wanted() || std::chrono::steady_clock::now() > bedtime; });
             if (!is_wanted()) {
                 std::unique_lock lock(bedroom);
-                sleeping++, alarm.wait(lock, is_wanted), sleeping--;
+                sleeping++;
+                alarm.wait(lock, is_wanted);
+                sleeping--;
             }
             seen = jobs;
             working++;
@@ -65,11 +67,13 @@ class Pool {
 
     void hire() {
         sigset_t all, before;  // signals are for Python's thread
-        sigfillset(&all), pthread_sigmask(SIG_SETMASK, &all, &before);
+        sigfillset(&all);
+        pthread_sigmask(SIG_SETMASK, &all, &before);
         try {
             while (long(helpers.size()) + 1 < threads) {
                 std::thread helper(&Pool::help, this, helpers.size() + 1);
-                helpers.push_back(helper.native_handle()), helper.detach();
+                helpers.push_back(helper.native_handle());
+                helper.detach();
             }
         } catch (const std::system_error &) {  // a limit on threads or memory
             threads = helpers.size() + 1;
@@ -94,7 +98,8 @@ public:
     void share(Job &job) {
         bool is_short = long(helpers.size()) + 1 < threads;
         if (is_short) hire();
-        current = &job, jobs++;
+        current = &job;
+        jobs++;
         if (is_short || sleeping > long(helpers.size()) + 1 - threads) {
             keep_helpers_away();
             std::lock_guard lock(bedroom);

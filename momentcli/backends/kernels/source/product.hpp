@@ -54,8 +54,12 @@ template <class T> void times_strip(T factor, Matrix<T> a, const T *strip, Matri
     with_vectors<T>(c.columns, [&](auto vectors) {
         constexpr long WIDTH = vectors * LANES<T>;
         for (long i = first; i < c.rows; i += TILE_ROWS) {
-            for (int r = 0; r < TILE_ROWS; r++) __builtin_prefetch(c.row(i + r)), __builtin_prefetch(c.row(i + r) + WIDTH - 1);
-            Tile<T, vectors> tile(a, i, a.columns, strip);
+            for (int r = 0; r < TILE_ROWS; r++) {
+                __builtin_prefetch(c.row(i + r));
+                __builtin_prefetch(c.row(i + r) + WIDTH - 1);
+            }
+            Tile < T;
+            vectors > tile(a, i, a.columns, strip);
             bool is_whole = c.columns == WIDTH && i + TILE_ROWS <= c.rows;
             T edge[TILE_ROWS][WIDTH];
 #pragma GCC unroll 8
@@ -78,7 +82,8 @@ template <class T> void multiply_block(T factor, Matrix<T> a, Matrix<T> b, Matri
         auto left = a.block(0, k, c.rows, DEPTH);
         if (is_scattered) {
             Matrix<T> gathered{room.data + depth * BLOCK_COLUMNS, left.rows, left.columns, depth};
-            copy(left, gathered), left = gathered;
+            copy(left, gathered);
+            left = gathered;
         }
         for (long j = 0; j < c.columns && j - diagonal < c.rows; j += BLOCK_COLUMNS) {
             auto right = b.block(k, j, DEPTH, BLOCK_COLUMNS);
@@ -127,7 +132,8 @@ template <class T> void multiply_vector(Matrix<T> a, Span<T> x, Span<T> y) {
         long j = x.size * share / SHARES, last = x.size * (share + 1) / SHARES;
         for (; j + 4 <= last; j += 4) {
             const T *p = &a(0, j), *q = &a(0, j + 1), *r = &a(0, j + 2), *s = &a(0, j + 3);
-            for (long i = 0; i < y.size; i++) sum[i] += x[j] * p[i] + x[j + 1] * q[i] + x[j + 2] * r[i] + x[j + 3] * s[i];
+            for (long i = 0; i < y.size; i++)
+                sum[i] += x[j] * p[i] + x[j + 1] * q[i] + x[j + 2] * r[i] + x[j + 3] * s[i];
         }
         for (; j < last; j++) add_multiple(x[j], &a(0, j), sum, y.size);
     });

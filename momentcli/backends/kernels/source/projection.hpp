@@ -14,10 +14,14 @@ template <class T> class PositiveSpace {
     // Sturm's count of the eigenvalues above each shift.
     void count_above(const V (&shifts)[3], V (&counts)[3]) const {
         V pivots[3];
-        for (int v = 0; v < 3; v++) pivots[v] = V{} + 1, counts[v] = V{};
+        for (int v = 0; v < 3; v++) {
+            pivots[v] = V{} + 1;
+            counts[v] = V{};
+        }
         for (long i = 0; i < n; i++)
             for (int v = 0; v < 3; v++) {
-                pivots[v] = d[i] - shifts[v] - (i ? e[i - 1] * e[i - 1] + std::numeric_limits<T>::min() : 0) / pivots[v];
+                pivots[v] =
+                    d[i] - shifts[v] - (i ? e[i - 1] * e[i - 1] + std::numeric_limits<T>::min() : 0) / pivots[v];
                 counts[v] = pivots[v] >= 0 ? counts[v] + 1 : counts[v];
             }
     }
@@ -43,19 +47,36 @@ template <class T> class PositiveSpace {
         V own[4] = {d[0] - shifts, V{} + e[0], V{}, load(x.row(0))};
         for (long i = 0; i < n; i++) {
             V next[4] = {};
-            if (i + 1 < n) next[0] += e[i], next[1] = d[i + 1] - shifts, next[2] += e[i + 1], next[3] = load(x.row(i + 1));
+            if (i + 1 < n) {
+                next[0] += e[i];
+                next[1] = d[i + 1] - shifts;
+                next[2] += e[i + 1];
+                next[3] = load(x.row(i + 1));
+            }
             auto swaps = size(next[0]) > size(own[0]);
             V top[4], other[4];
-            for (int c = 0; c < 4; c++) top[c] = swaps ? next[c] : own[c], other[c] = swaps ? own[c] : next[c];
+            for (int c = 0; c < 4; c++) {
+                top[c] = swaps ? next[c] : own[c];
+                other[c] = swaps ? own[c] : next[c];
+            }
             V inverse = 1 / (size(top[0]) < EPSILON ? V{} + EPSILON : top[0]);
-            for (int c = 1; c < 4; c++) top[c] *= inverse, other[c] -= other[0] * top[c];
-            store(upper + 2 * i * L, top[1]), store(upper + (2 * i + 1) * L, top[2]), store(x.row(i), top[3]);
-            own[0] = other[1], own[1] = other[2], own[3] = other[3];
+            for (int c = 1; c < 4; c++) {
+                top[c] *= inverse;
+                other[c] -= other[0] * top[c];
+            }
+            store(upper + 2 * i * L, top[1]);
+            store(upper + (2 * i + 1) * L, top[2]);
+            store(x.row(i), top[3]);
+            own[0] = other[1];
+            own[1] = other[2];
+            own[3] = other[3];
         }
         V later[2] = {};
         for (long i = n - 1; i >= 0; i--) {
             V solution = load(x.row(i)) - load(upper + (2 * i + 1) * L) * later[1] - load(upper + 2 * i * L) * later[0];
-            store(x.row(i), solution), later[1] = later[0], later[0] = solution;
+            store(x.row(i), solution);
+            later[1] = later[0];
+            later[0] = solution;
         }
     }
 
@@ -65,7 +86,8 @@ template <class T> class PositiveSpace {
             T *row = rows.row(k), before, square = dot(row, row, n);
             do {
                 for (long j = 0; j < k; j++) add_multiple(-dot(row, rows.row(j), n), rows.row(j), row, n);
-                before = square, square = dot(row, row, n);
+                before = square;
+                square = dot(row, row, n);
             } while (square < before / 4);
             if (!(square > 0 && std::isfinite(square))) return false;
             T unit = 1 / std::sqrt(square);
@@ -90,13 +112,15 @@ public:
         T *values = &room[rank * n], *upper = values + basis.down + W;
         Matrix<T> image{upper + 2 * n * L, n, rank, basis.down};
         unsigned random = 1;
-        for (long k = 0; k < n * basis.down; k++) basis.data[k] = int(random = random * 1664525 + 1013904223) * T(1e-10);
+        for (long k = 0; k < n * basis.down; k++)
+            basis.data[k] = int(random = random * 1664525 + 1013904223) * T(1e-10);
         for (long first = 0; first < rank; first += W) locate(first, values + first);
         for (int round = 0; round < 2; round++) {
             for (long j = 0; j < rank; j += L) solve(load(values + j), basis.block(0, j, n, L), upper);
             copy(basis.transposed(), rows);
             if (!orthonormalise(rows)) return false;
-            std::fill_n(basis.data, n * basis.down, T(0)), copy(rows.transposed(), basis);
+            std::fill_n(basis.data, n * basis.down, T(0));
+            copy(rows.transposed(), basis);
         }
         for (long i = 0; i < n; i++)
             for (long j = 0; j < rank; j += L) {
@@ -111,7 +135,10 @@ public:
 };
 
 template <class T> bool project_cone(long n, const double *triangle, double *nearest) {
-    if (n == 1) return *nearest = std::max(*triangle, 0.0), true;
+    if (n == 1) {
+        *nearest = std::max(*triangle, 0.0);
+        return true;
+    }
     Scratch<double> entries(n * n);
     auto matrix = square(entries.data, n);
     for (long i = 0; i < n; i++) std::copy_n(triangle + i * (i + 1) / 2, i + 1, matrix.row(i));
@@ -119,7 +146,10 @@ template <class T> bool project_cone(long n, const double *triangle, double *nea
     Tridiagonal<T> reduced(matrix);
     if (!std::isfinite(reduced.size)) return false;
     bool is_flipped = 2 * PositiveSpace<T>(reduced, n).rank > n;  // then the answer is A plus the projection of -A
-    for (long i = 0; is_flipped && i < n; i++) reduced.diagonal[i] *= -1, reduced.beside[i] *= -1;
+    for (long i = 0; is_flipped && i < n; i++) {
+        reduced.diagonal[i] *= -1;
+        reduced.beside[i] *= -1;
+    }
     PositiveSpace<T> space(reduced, n);
     long rank = reduced.size > 0 ? space.rank : 0, padded = rounded_up(std::max(rank, 1L), LANES<T>);
     Scratch<T> room(2 * n * padded + rank * rank + n * n);
@@ -142,7 +172,8 @@ inline bool project(Cones cones, Span<double> triangles, Span<double> nearest, b
     cones.for_all(5, [&](const Cone &cone) {
         const double *from = &triangles[first(cone)];
         double *to = &nearest[first(cone)];
-        if (!(rough && project_cone<float>(cone.size, from, to)) && !project_cone<double>(cone.size, from, to)) succeeded = false;
+        if (!(rough && project_cone<float>(cone.size, from, to)) && !project_cone<double>(cone.size, from, to))
+            succeeded = false;
     });
     return succeeded;
 }

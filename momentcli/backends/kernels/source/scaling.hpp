@@ -25,8 +25,12 @@ struct Cones {
         std::vector<long> ends{table.size - 1};
         double total = 0, range = 0;
         for (long k = table.size - 2; k >= 0; k--) {
-            total += work(k), range += work(k);
-            if (range * products >= 2e5 || k == 0) ends.push_back(k), range = 0;
+            total += work(k);
+            range += work(k);
+            if (range * products >= 2e5 || k == 0) {
+                ends.push_back(k);
+                range = 0;
+            }
         }
         bool is_lopsided = products < 5 && total > 1e6 && work(table.size - 2) > 0.7 * total;
         for_each(ends.size() - 1, is_lopsided ? 0 : products * total, [&](long k) { task(ends[k + 1], ends[k]); });
@@ -36,7 +40,7 @@ struct Cones {
         for_ranges(products, [&](long first, long last) { std::for_each(&table[first], &table[last], task); });
     }
 
-    // result = T (A y) T', in the lower triangle. Rows of the shift are summed for each entry, if that is all they serve.
+    // result = T (A y) T', in the lower triangle.
     void scale(const Cone &cone, Span<double> transforms, const double *y, Matrix<double> result) const {
         long n = cone.size;
         auto t = cone.of(transforms);
@@ -53,29 +57,42 @@ struct Cones {
     }
 
 private:
-    double work(long k) const { return table[k].size == 1 ? 50 : 2.0 * table[k].size * table[k].size * (table[k].size + 30); }
+    double work(long k) const {
+        return table[k].size == 1 ? 50 : 2.0 * table[k].size * table[k].size * (table[k].size + 30);
+    }
 };
 
 // result = T' X T, in the lower triangle
 inline void unscale_cone(Matrix<double> t, Matrix<double> x, Matrix<double> result) {
-    if (t.rows == 1) return void(result(0, 0) = t(0, 0) * t(0, 0) * x(0, 0));
+    if (t.rows == 1) {
+        result(0, 0) = t(0, 0) * t(0, 0) * x(0, 0);
+        return;
+    }
     Scratch<double> half(t.rows * t.rows);
     multiply(1.0, x, t, square(half.data, t.rows));
     multiply(1.0, t.transposed(), square(half.data, t.rows), result, false, true);
 }
 
 inline void apply(Cones cones, Span<double> transforms, Span<double> y, Span<double> result) {
-    cones.check(transforms, result), require(y.size == cones.transposed.rows());
-    cones.for_all(2, [&](const Cone &cone) { cones.scale(cone, transforms, y.data, cone.of(result)), mirror(cone.of(result)); });
+    cones.check(transforms, result);
+    require(y.size == cones.transposed.rows());
+    cones.for_all(2, [&](const Cone &cone) {
+        cones.scale(cone, transforms, y.data, cone.of(result));
+        mirror(cone.of(result));
+    });
 }
 
 inline void unscale(Cones cones, Span<double> transforms, Span<double> flat, Span<double> result) {
     cones.check(transforms, flat, result);
-    cones.for_all(2, [&](const Cone &cone) { unscale_cone(cone.of(transforms), cone.of(flat), cone.of(result)), mirror(cone.of(result)); });
+    cones.for_all(2, [&](const Cone &cone) {
+        unscale_cone(cone.of(transforms), cone.of(flat), cone.of(result));
+        mirror(cone.of(result));
+    });
 }
 
 inline void adjoint(Cones cones, Span<double> transforms, Span<double> flat, Span<double> result) {
-    cones.check(transforms, flat), require(result.size == cones.transposed.rows());
+    cones.check(transforms, flat);
+    require(result.size == cones.transposed.rows());
     Scratch<double> distinct(cones.shift.rows());
     cones.for_all(2, [&](const Cone &cone) {
         long n = cone.size;
@@ -97,10 +114,12 @@ inline void adjoint(Cones cones, Span<double> transforms, Span<double> flat, Spa
 // Overwrites P with (P + P') / (λ_i + λ_j).
 inline void divide(Matrix<double> p, const double *spectrum) {
     for (long i = 0; i < p.rows; i++)
-        for (long j = 0; j <= i; j++) p.row(i)[j] = p.row(j)[i] = (p.row(i)[j] + p.row(j)[i]) / (spectrum[i] + spectrum[j]);
+        for (long j = 0; j <= i; j++)
+            p.row(i)[j] = p.row(j)[i] = (p.row(i)[j] + p.row(j)[i]) / (spectrum[i] + spectrum[j]);
 }
 
-inline void divided_product(Cones cones, Span<double> spectra, Span<double> left, Span<double> right, Span<double> result) {
+inline void divided_product(Cones cones, Span<double> spectra, Span<double> left, Span<double> right,
+                            Span<double> result) {
     cones.check(left, right, result);
     cones.for_all(1, [&](const Cone &cone) {
         multiply(1.0, cone.of(left), cone.of(right), cone.of(result));
@@ -117,7 +136,10 @@ inline bool recentring(Cones cones, Span<double> spectra, Span<double> slack, Sp
     cones.for_all(8, [&](const Cone &cone) {
         long n = cone.size, padded = rounded_up(n, LANES<float>), count = 0;
         auto p = cone.of(result);
-        if (n == 1) return void(p(0, 0) = shortfall(slack[cone.first_entry] * gram[cone.first_entry]) / spectra[cone.first_eigenvalue]);
+        if (n == 1) {
+            p(0, 0) = shortfall(slack[cone.first_entry] * gram[cone.first_entry]) / spectra[cone.first_eigenvalue];
+            return;
+        }
         multiply(0.5, cone.of(slack), cone.of(gram), p);
         for (long i = 0; i < n; i++)
             for (long j = 0; j <= i; j++) p.row(i)[j] = p.row(j)[i] = p.row(i)[j] + p.row(j)[i];
@@ -126,12 +148,16 @@ inline bool recentring(Cones cones, Span<double> spectra, Span<double> slack, Sp
         std::fill_n(vectors.data, n * padded, 0.0f);
         for (long i = 0; i < n; i++) vectors[i * padded + i] = 1;
         float tolerance = std::clamp(1e-3 * highest / reduced.size, 1e-7, 1e-3);
-        if (!reduced.diagonalise({vectors.data, n, n, padded}, tolerance)) return void(converged = false);
+        if (!reduced.diagonalise({vectors.data, n, n, padded}, tolerance)) {
+            converged = false;
+            return;
+        }
         Scratch<double> room(2 * n * n);
         auto plain = square(room.data, n), weighted = square(room.data + n * n, n);
         for (long k = 0; k < n; k++)
             if (double change = shortfall(reduced.size * reduced.diagonal[k])) {
-                for (long j = 0; j < n; j++) weighted.row(count)[j] = change * (plain.row(count)[j] = vectors[k * padded + j]);
+                for (long j = 0; j < n; j++)
+                    weighted.row(count)[j] = change * (plain.row(count)[j] = vectors[k * padded + j]);
                 count++;
             }
         multiply(1.0, plain.block(0, 0, count, n).transposed(), weighted.block(0, 0, count, n), p);
@@ -140,7 +166,8 @@ inline bool recentring(Cones cones, Span<double> spectra, Span<double> slack, Sp
     return converged;
 }
 
-// The lowest eigenvalue of Λ^(-1/2) D Λ^(-1/2) for either direction D, or `limit` if that is lower. NaN if one is not finite.
+// The lowest eigenvalue of Λ^(-1/2) D Λ^(-1/2) for either direction D, or `limit` if that is lower. NaN if one is not
+// finite.
 inline double lowest_relative(Cones cones, Span<double> spectra, Span<double> slack, Span<double> gram, double limit) {
     cones.check(slack, gram);
     std::mutex guard;
@@ -165,7 +192,8 @@ inline double lowest_relative(Cones cones, Span<double> spectra, Span<double> sl
             }
         });
         std::lock_guard lock(guard);
-        lower(overall, least[0]), lower(overall, least[1]);
+        lower(overall, least[0]);
+        lower(overall, least[1]);
     });
     return overall;
 }
@@ -182,13 +210,23 @@ inline bool moved_to(Cones cones, Span<double> transforms, Span<double> slack, S
         Matrix<double> rotated{room.data, n, n, padded};
         auto l = square(&room[n * padded], n), half = square(l.data + n * n, n), product = cone.of(new_transforms);
         copy(cone.of(gram), l);
-        if (!cholesky(l)) return void(is_definite = false);
-        for (long i = 0; i < n; i++) std::fill(l.row(i) + i + 1, l.row(i) + n, 0.0), std::fill_n(rotated.row(i), padded, 0.0);
+        if (!cholesky(l)) {
+            is_definite = false;
+            return;
+        }
+        for (long i = 0; i < n; i++) {
+            std::fill(l.row(i) + i + 1, l.row(i) + n, 0.0);
+            std::fill_n(rotated.row(i), padded, 0.0);
+        }
         multiply(1.0, cone.of(slack), l, half);
-        multiply(1.0, l.transposed(), half, product, false, true), mirror(product);
+        multiply(1.0, l.transposed(), half, product, false, true);
+        mirror(product);
         multiply(1.0, l.transposed(), cone.of(transforms), rotated);
         Tridiagonal<double> reduced(product);
-        if (!reduced.diagonalise(rotated, std::numeric_limits<double>::epsilon())) return void(is_definite = false);
+        if (!reduced.diagonalise(rotated, std::numeric_limits<double>::epsilon())) {
+            is_definite = false;
+            return;
+        }
         for (long i = 0; i < n; i++) {
             double value = spectra[cone.first_eigenvalue + i] = std::sqrt(reduced.size * reduced.diagonal[i]);
             if (!(value > 0)) is_definite = false;

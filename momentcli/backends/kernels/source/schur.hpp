@@ -8,15 +8,23 @@ inline void add_evaluations(Cones cones, Span<double> transforms, Span<long> mem
                             Matrix<double> signs, Matrix<double> h) {
     long m = h.rows, width = 0;
     std::vector<long> starts;
-    for (long k = 0; k < members.size; k++) starts.push_back(width), width += cones.table[members[k]].size;
-    cones.check(transforms), require(h.columns == m && h.has_whole_rows() && signs.has_whole_rows());
+    for (long k = 0; k < members.size; k++) {
+        starts.push_back(width);
+        width += cones.table[members[k]].size;
+    }
+    cones.check(transforms);
+    require(h.columns == m && h.has_whole_rows() && signs.has_whole_rows());
     require(bases.rows == m && bases.columns == width && signs.rows == members.size && signs.columns == m);
     Scratch<double> room(m * width);
-    auto root = [&](long k) { long n = cones.table[members[k]].size; return Matrix<double>{&room[m * starts[k]], m, n, n}; };
+    auto root = [&](long k) {
+        long n = cones.table[members[k]].size;
+        return Matrix<double>{&room[m * starts[k]], m, n, n};
+    };
     for_each(2 * members.size, 1.0 * m * width * width / members.size, [&](long number) {
         long k = number / 2, half = pieces(m, 2), first = number % 2 * half;
         auto t = cones.table[members[k]].of(transforms);
-        multiply(1.0, bases.block(first, starts[k], half, t.rows), t.transposed(), root(k).block(first, 0, half, t.rows));
+        multiply(1.0, bases.block(first, starts[k], half, t.rows), t.transposed(),
+                 root(k).block(first, 0, half, t.rows));
     });
     long band = rounded_up(m > 400 ? 48 : 24, STRIP<double>);
     for_each(pieces(m, band), 1.0 * m * m * width, [&](long number) {
@@ -46,7 +54,8 @@ inline void add_evaluations(Cones cones, Span<double> transforms, Span<long> mem
 
 // As in ipm/products.py: target[places[g], places[h]] += tr(P_g W P_h W), for the `members` g and h <= g.
 // A generator's row lists its entries. `traces` has a row for each stair of generators, which lists their lower
-// triangles, doubled off the diagonal; `owners` says whose each entry is. They are interleaved, so no sum waits for itself.
+// triangles, doubled off the diagonal; `owners` says whose each entry is. They are interleaved, so no sum waits for
+// itself.
 template <class T>
 void add_products(Matrix<T> target, Matrix<T> w, Sparse<T> generators, Span<long> members, Sparse<T> traces,
                   Span<int> owners, long stair, Span<long> places) {
@@ -67,7 +76,11 @@ void add_products(Matrix<T> target, Matrix<T> w, Sparse<T> generators, Span<long
             for (int e = generators.starts[g]; e < generators.starts[g + 1]; e++) {
                 long i = generators.columns[e] / int(n), j = generators.columns[e] % int(n);
                 bool is_new = slots[i] < 0;
-                if (is_new) slots[i] = rows.size(), std::copy_n(w.row(i), n, left.row(rows.size())), rows.push_back(i);
+                if (is_new) {
+                    slots[i] = rows.size();
+                    std::copy_n(w.row(i), n, left.row(rows.size()));
+                    rows.push_back(i);
+                }
                 for (long s = 0; s < n; s += STRIP<T>)
                     for (long v = 0; v < STRIP<T>; v += LANES<T>) {
                         T *to = strips + s * n + slots[i] * STRIP<T> + v;
@@ -86,7 +99,8 @@ void add_products(Matrix<T> target, Matrix<T> w, Sparse<T> generators, Span<long
                 sums[owners[e]] += traces.values[e] * sandwich.data[traces.columns[e]];
             T *row = target.row(places[g]);
             if (places[count - 1] - places[0] < count) add_multiple(T(1), sums, row + places[0], width);
-            else for (long h = 0; h < width; h++) row[places[h]] += sums[h];
+            else
+                for (long h = 0; h < width; h++) row[places[h]] += sums[h];
         }
     });
 }
@@ -95,13 +109,16 @@ void add_products(Matrix<T> target, Matrix<T> w, Sparse<T> generators, Span<long
 template <class T> long sandwich_row(Matrix<T> w) { return rounded_up(w.rows, STRIP<T>); }
 
 // As in ipm/roots.py: a row of `products` gets the triangles of T (A y) T', for that row y of `moments`.
-inline void times_root(Cones cones, Span<double> transforms, Span<long> members, Matrix<double> moments, Matrix<double> products) {
+inline void times_root(Cones cones, Span<double> transforms, Span<long> members, Matrix<double> moments,
+                       Matrix<double> products) {
     long entries = 0, largest = 0;
     for (long k = 0; k < members.size; k++) {
         long n = cones.table[members[k]].size;
-        entries += n * (n + 1) / 2, largest = std::max(largest, n);
+        entries += n * (n + 1) / 2;
+        largest = std::max(largest, n);
     }
-    cones.check(transforms), require(moments.has_whole_rows() && products.has_whole_rows());
+    cones.check(transforms);
+    require(moments.has_whole_rows() && products.has_whole_rows());
     require(moments.columns == cones.transposed.rows() && products.rows == moments.rows && products.columns == entries);
     for_each(moments.rows, 6.0 * moments.rows * entries * (largest + 30), [&](long row) {
         Scratch<double> scaled(largest * largest);
