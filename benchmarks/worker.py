@@ -19,6 +19,7 @@ def momentcli(case: Case) -> dict[str, Any]:
     from momentcli.assess.answer import checked_answer
     from momentcli.backends.dispatch import forecasts
     from momentcli.backends.interface import Settings
+    from momentcli.backends.kernels import SPEED
     from momentcli.backends.threads import thread_budget
     from momentcli.settings.options import Options
     from momentcli.strategy.run import build
@@ -35,7 +36,7 @@ def momentcli(case: Case) -> dict[str, Any]:
     return {
         "seconds": seconds,
         "build_seconds": built - start,
-        "forecast_seconds": next((each.seconds for each in forecasts(sdp) if each.name == found.solver), None),
+        "forecast_seconds": next((each.seconds / SPEED for each in forecasts(sdp) if each.name == found.solver), None),
         "value": found.bound,
         "gap": None if found.bound is None else abs(sdp.scale) * found.assessment.slack / (1 + abs(found.bound)),
         "solver": found.solver,

@@ -55,3 +55,19 @@ def cli(capsys, monkeypatch, tmp_path):
         return Printed(code, *capsys.readouterr())
 
     return invoke
+
+
+@pytest.fixture(params=["avx512", "avx2", "numpy"])
+def kernels(request, monkeypatch):
+    """Run with each build of the compiled kernels, and with none."""
+    from momentcli.backends import dispatch, kernels  # noqa: F401  (which loads all that use them)
+
+    chosen = None if request.param == "numpy" else kernels.load(request.param)
+    if chosen is None and request.param != "numpy":
+        pytest.skip(f"the {request.param} kernels are not built, or cannot run here")
+    for name, module in list(sys.modules.items()):
+        if name.startswith("momentcli.backends") and hasattr(module, "compiled"):
+            monkeypatch.setattr(module, "compiled", chosen)
+    if chosen:
+        chosen.set_threads(2)
+    return chosen

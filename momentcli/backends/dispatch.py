@@ -9,6 +9,7 @@ from momentcli.backends.admm.cost import forecast_of_cones, full_forecast
 from momentcli.backends.interface import Backend, Forecast
 from momentcli.backends.ipm import Ipm
 from momentcli.backends.ipm.cost import analysis_of
+from momentcli.backends.kernels import SPEED
 from momentcli.backends.memory import free_memory
 from momentcli.backends.mosek import Mosek
 from momentcli.backends.scs import Scs
@@ -79,14 +80,14 @@ def candidates(sdp: SDP, solver: str, memory: float | None = None, seconds: floa
 def _built_in(sdp: SDP, memory: float, seconds: float) -> list[Choice]:
     """ipm if it fits, and admm before it if ipm does not fit, would end far too late, or may be forestalled."""
     forecast = analysis_of(sdp).forecast
-    taken = span(forecast.seconds)
+    taken = span(forecast.seconds / SPEED)
     ipm = [Choice(Ipm(), f"It is the most accurate open solver here, and was predicted to take {taken}.")]
     if forecast.memory > memory:
         admm, ipm = Choice(Admm(), f"ipm would need about {forecast.memory / 1e9:.3g} GB of memory."), []
     elif forecast.seconds > HOPELESS * max(seconds, QUICK_SECONDS) and not sdp.samplings:
         admm = Choice(Admm(), f"ipm was predicted to take {taken}, far past the time limit.")
     elif iterations := _trial_iterations(sdp, min(forecast.seconds, 2 * seconds)):
-        own = span(full_forecast(sdp).seconds)
+        own = span(full_forecast(sdp).seconds / SPEED)
         admm = Choice(Admm(iterations), f"It was predicted to be quickest: {own}, against {taken} for ipm.")
     else:
         return ipm

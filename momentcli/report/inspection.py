@@ -8,6 +8,7 @@ from rich.table import Table
 
 from momentcli.assess.summary import size_of
 from momentcli.backends.dispatch import forecasts
+from momentcli.backends.kernels import SPEED
 from momentcli.errors import TooLarge, memory
 from momentcli.measure.formulate import formulate
 from momentcli.measure.partition import Partition
@@ -53,7 +54,10 @@ def inspect_problem(problem: Problem, options: Options, notation: Notation) -> O
         relaxation = build(problem, options)
     except TooLarge as error:
         return replace(stated, order=options.order, refusal=str(error))
-    costs = [{"name": each.name, "seconds": each.seconds, "memory": each.memory} for each in forecasts(relaxation.sdp)]
+    costs = [
+        {"name": each.name, "seconds": each.seconds / SPEED, "memory": each.memory}
+        for each in forecasts(relaxation.sdp)
+    ]
     return replace(
         stated, order=relaxation.order, reductions=relaxation.notes, size=size_of(relaxation.sdp), forecasts=costs
     )

@@ -41,7 +41,7 @@ def test_both_forms_solve_the_normal_equations(name, order, n, few, monkeypatch)
 
 
 @pytest.mark.parametrize("rank", [0, 2, 18, 35, 36])
-def test_projection_is_exact_at_every_rank(rank):
+def test_projection_is_exact_at_every_rank(rank, kernels):
     cones = Cones(relaxation("dense-quartic", 2, 7, plain=True))
     rng, project = np.random.default_rng(rank), Projection(cones)
     vectors = np.linalg.qr(rng.normal(size=(36, 36)))[0]
@@ -49,7 +49,7 @@ def test_projection_is_exact_at_every_rank(rank):
     flat = np.zeros(len(cones.pattern))
     cones.stacks[-1].of(flat)[0] = (vectors * values) @ vectors.T
     for _ in range(2):  # the second time, it knows the rank
-        nearest = cones.stacks[-1].of(project(flat))[0]
+        nearest = cones.stacks[-1].of(project.squares(project(flat[project.lower])))[0]
         assert np.abs(nearest - (vectors * np.maximum(values, 0)) @ vectors.T).max() < 1e-12
 
 

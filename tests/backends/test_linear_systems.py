@@ -8,9 +8,9 @@ from relaxations import relaxation
 import momentcli
 from momentcli.backends import threads
 from momentcli.backends.cones import Cones
-from momentcli.backends.ipm import component, products
+from momentcli.backends.ipm import component, products, triangular
+from momentcli.backends.ipm.compiled_scaling import first_scaling
 from momentcli.backends.ipm.factors import by_single_precision
-from momentcli.backends.ipm.scaling import Scaling
 from momentcli.backends.ipm.sparse_system import SparseSystem, elimination_tree
 from momentcli.backends.ipm.structure import structure_of
 from momentcli.backends.ipm.systems import DenseSystem
@@ -29,7 +29,7 @@ SDPS = {
 
 
 def random_scaling(cones, rng):
-    start = Scaling.start(cones, np.ones(len(cones.sizes)))
+    start = first_scaling(cones, np.ones(len(cones.sizes)))
     pair = [start.point.copy(), start.point.copy()]
     for flat in pair:
         for stack in cones.stacks:
@@ -39,10 +39,12 @@ def random_scaling(cones, rng):
 
 
 @pytest.mark.parametrize("name", SDPS)
-@pytest.mark.parametrize("way", ["cholesky", "threads", "deflation", "qr", "sparse"])
-def test_a_solve_satisfies_newtons_equations(name, way, monkeypatch):
+@pytest.mark.parametrize("way", ["cholesky", "staged", "threads", "deflation", "qr", "sparse"])
+def test_a_solve_satisfies_newtons_equations(name, way, monkeypatch, kernels):
     monkeypatch.setattr(component, "QR_ALWAYS_FLOPS", 0)
     monkeypatch.setattr(component, "QR_FLOPS", np.inf if way == "qr" else 0)
+    if way in ("staged", "deflation"):
+        monkeypatch.setattr(triangular, "MANY_ROWS", 10)
     if way == "threads":
         monkeypatch.setattr(products, "BATCH_ENTRIES", 1 << 12)
         monkeypatch.setattr(threads, "TASK_FLOPS", 0)
@@ -71,7 +73,7 @@ def test_a_solve_satisfies_newtons_equations(name, way, monkeypatch):
 
 
 @pytest.mark.parametrize("small, is_enough", [(0, True), (5, True), (60, False)])
-def test_single_precision_is_corrected_where_few_eigenvalues_are_small(small, is_enough):
+def test_single_precision_is_corrected_where_few_eigenvalues_are_small(small, is_enough, kernels):
     generator = np.random.default_rng(small)
     root = np.linalg.qr(generator.standard_normal((150, 150)))[0] * np.where(np.arange(150) < small, 1e-5, 1.0)[:, None]
     root *= 10.0 ** generator.uniform(-4, 4, 150)
@@ -81,7 +83,7 @@ def test_single_precision_is_corrected_where_few_eigenvalues_are_small(small, is
         assert np.linalg.svd(factor.forward(root.T), compute_uv=False) == pytest.approx(1, abs=0.05)
 
 
-def test_single_precision_gives_the_same_answer(monkeypatch):
+def test_single_precision_gives_the_same_answer(monkeypatch, kernels):
     stated = {"kind": "polynomial", "variables": {"x[1..4]": [-2, 2]}, "subject_to": ["x[1]*x[2] + x[3]^2 == x[4]"]}
     stated["minimize"] = "sum((x[i]^2 - i/3)^2 + x[i]/5 for i in 1..4)"
     double = momentcli.solve(stated, 3, solver="ipm", plain=True)

@@ -31,9 +31,8 @@ class Projection:
         """A `rough` one may use single precision. Whatever follows the cones in `triangles` is left undefined."""
         nearest = np.empty_like(triangles)
         if not compiled or self._cones.sizes.max(initial=0) > LARGEST_COMPILED:
-            nearest[: len(self.lower)] = self._by_lapack(self.squares(triangles), np.float32 if rough else float)[
-                self.lower
-            ]
+            squares = self._by_lapack(self.squares(triangles), np.float32 if rough else float)
+            nearest[: len(self.lower)] = squares[self.lower]
         elif not compiled.project(self._cones.for_kernels, triangles, nearest, rough):
             raise np.linalg.LinAlgError("the eigenvalues did not converge")
         return nearest

@@ -19,6 +19,7 @@ from momentcli.backends.ipm.monitor import Monitor
 from momentcli.backends.ipm.sparse_system import SparseSystem
 from momentcli.backends.ipm.stepper import Stepper
 from momentcli.backends.ipm.systems import DenseSystem, System
+from momentcli.backends.kernels import SPEED
 from momentcli.backends.threads import blas_threads, thread_budget
 from momentcli.errors import OutOfTime
 from momentcli.relax.sdp import SDP
@@ -32,7 +33,8 @@ class Ipm(Backend):
     def _solve(self, sdp: SDP, settings: Settings) -> SDPSolution:
         analysis, cones, budget = analysis_of(sdp), cones_of(sdp), settings.budget
         budget.spend(analysis.forecast.setup_seconds)
-        if analysis.forecast.iteration_seconds * FORECAST_THREADS / thread_budget() > max(1.0, budget.seconds_left):
+        speed = SPEED * thread_budget() / FORECAST_THREADS
+        if analysis.forecast.iteration_seconds / speed > max(1.0, budget.seconds_left):
             raise OutOfTime
         with blas_threads(2.0 * cones.sizes.max(initial=0) ** 3), np.errstate(all="ignore"):
             given = sdp, cones, analysis.structure

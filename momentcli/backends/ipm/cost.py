@@ -15,6 +15,7 @@ from momentcli.backends.ipm.products import FLOPS_PER_MOVE, sandwich_flops
 from momentcli.backends.ipm.small_blocks import CALL_FLOPS, dense_flops, is_small
 from momentcli.backends.ipm.sparse_system import elimination_tree
 from momentcli.backends.ipm.structure import Part, Structure, structure_of
+from momentcli.backends.kernels import compiled
 from momentcli.backends.sparse.fronts import Tree
 from momentcli.relax.sdp import SDP
 
@@ -23,7 +24,7 @@ FORECAST_THREADS = 2  # that reach this rate
 ITERATIONS = 15
 HIGH_ORDER_ITERATIONS = 25  # for a relaxation in a Chebyshev basis
 CONE_PRODUCTS = 200  # an iteration's work inside the cones, in matrix products
-BATCH_BYTES = 3e7  # for temporary arrays
+BATCH_BYTES = 1e7 if compiled else 3e7  # for temporary arrays
 SPARSE_FLOPS = 2e8  # below this a dense system is always good enough
 
 

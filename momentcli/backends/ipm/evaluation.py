@@ -61,7 +61,7 @@ class Evaluation:
             cones, transforms = scaling.cones.for_kernels, scaling.flat_transforms
             compiled.add_evaluations(cones, transforms, self._cones, self._all_bases, self._signs, target)
             return
-        roots = [np.empty(basis.shape) for basis in self._bases]
+        roots: list[Floats] = [np.empty(basis.shape) for basis in self._bases]
 
         def scale(block: int) -> None:
             np.matmul(self._bases[block], scaling.transform_of(self._cones[block]).T, out=roots[block])

@@ -14,7 +14,7 @@ BATCH_ENTRIES = 1 << 18  # numbers in a temporary array, so that it stays in the
 FLOPS_PER_MOVE = 40  # what gathering or scattering one number costs, in BLAS operations
 FEW_ENTRIES = 4  # a generator with at most this many may use the entry-by-entry formula
 MOSTLY = 0.8  # where that suits this share of the generators, it beats the compiled kernel
-BRIEF_FLOPS = 5e9  # of one call to that kernel, which cannot be stopped
+BRIEF_FLOPS = 1.5e8  # of one call to that kernel, which cannot be stopped
 STAIR = 32  # generators whose entries it interleaves
 STAIRS = 6  # a lower triangle is covered by rows of so many different lengths
 
@@ -101,7 +101,8 @@ class CompiledProducts:
         doubled = generators.data[lower] * (1 + (rows > columns)).astype(generators.dtype)
         self._traces = (starts, (rows * width + columns)[order].astype(np.int32), doubled[order]), owners[order], STAIR
         members = np.flatnonzero(lengths)
-        self._batches = np.array_split(members, 1 + sandwich_flops(size, len(members), generators.nnz) // BRIEF_FLOPS)
+        flops = sandwich_flops(size, len(members), generators.nnz)
+        self._batches = np.array_split(members, 1 + int(flops / BRIEF_FLOPS))
 
     def add_to(self, target: Floats, weight: Floats, budget: Budget) -> None:
         for members in self._batches:

@@ -1,10 +1,10 @@
 """Compiled versions of the solvers' inner loops, from `source/`. Arrays come in, and are filled in place.
 
 They are optional: where none was built for this processor, `compiled` is None, and each caller has a NumPy version.
+MOMENTCLI_KERNELS may name a variant, or `numpy`.
 """
 
 import os
-from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -16,21 +16,19 @@ from momentcli.backends.kernels.variants import VARIANTS, module_name
 Compressed = tuple[Any, Any, Floats]
 
 
-def usable() -> list[str]:
-    """The variants that this processor can run, the best first."""
+def load(name: str) -> Any:
+    """A variant's module, or None if it was not built or this processor cannot run it."""
     features = getattr(import_module("numpy._core._multiarray_umath"), "__cpu_features__", {})
-    return [name for name, flags in VARIANTS.items() if all(map(features.get, flags))]
+    try:
+        return import_module(f"{__name__}.{module_name(name)}") if all(map(features.get, VARIANTS[name])) else None
+    except ImportError:
+        return None
 
 
-def _load() -> tuple[str, Any]:
-    for name in usable():
-        if os.environ.get("MOMENTCLI_KERNELS", "") in ("", name):
-            with suppress(ImportError):
-                return name, import_module(f"{__name__}.{module_name(name)}")
-    return "numpy", None
-
-
-variant, compiled = _load()
+_allowed = [name for name in VARIANTS if os.environ.get("MOMENTCLI_KERNELS", "") in ("", name)]
+compiled: Any
+variant, compiled = next(((name, module) for name in _allowed if (module := load(name))), ("numpy", None))
+SPEED = 2.0 if compiled else 1.0  # the nominal seconds of ipm or admm that are done in a second
 
 
 def compressed(matrix: Sparse) -> Compressed:

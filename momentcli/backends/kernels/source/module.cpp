@@ -85,9 +85,13 @@ PyObject *call(Result (*kernel)(Parameters...), PyObject *const *objects, Py_ssi
         WithoutInterpreter released;
         return std::apply(kernel, values);
     };
-    if constexpr (std::is_void_v<Result>) return run();
-    Py_BuildValue("");
-    else return to_python(run()); }
+    if constexpr (std::is_void_v<Result>) {
+        run();
+        return Py_BuildValue("");
+    } else {
+        return to_python(run());
+    }
+}
 
 // Tries each version of a kernel in turn, such as double and single precision.
 template <auto kernel, auto... others> PyObject *bound(PyObject *self, PyObject *const *objects, Py_ssize_t count) {

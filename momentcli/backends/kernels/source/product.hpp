@@ -58,8 +58,7 @@ template <class T> void times_strip(T factor, Matrix<T> a, const T *strip, Matri
                 __builtin_prefetch(c.row(i + r));
                 __builtin_prefetch(c.row(i + r) + WIDTH - 1);
             }
-            Tile < T;
-            vectors > tile(a, i, a.columns, strip);
+            Tile<T, vectors> tile(a, i, a.columns, strip);
             bool is_whole = c.columns == WIDTH && i + TILE_ROWS <= c.rows;
             T edge[TILE_ROWS][WIDTH];
 #pragma GCC unroll 8
