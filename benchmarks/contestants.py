@@ -19,6 +19,8 @@ WORKER = Path(__file__).with_name("worker.py")
 OURS = "momentcli"
 PEERS = {Table.PEERS: ["CSDP", "SDPA", "SCS", "Clarabel"], Table.GROWTH: [], Table.COMMANDS: ["ncpol2sdpa"]}
 LIMITS = {OURS: 600.0, "CSDP": 30.0, "SDPA": 30.0, "SCS": 15.0, "Clarabel": 15.0, "ncpol2sdpa": 60.0}  # seconds
+HELD = {f"{OURS}-avx2": "avx2", f"{OURS}-numpy": "numpy"}  # the same, held to these kernels
+LIMITS |= dict.fromkeys(HELD, LIMITS[OURS])
 MONOMIALS = "-monomials"
 LIMITS |= {name + MONOMIALS: LIMITS[name] for name in ("CSDP", "SDPA")}
 CHEBYSHEV_ORDER = 4  # from here on the cases are in a Chebyshev basis
@@ -33,6 +35,10 @@ def peers_of(case: Case) -> list[str]:
         name + MONOMIALS for name in ("CSDP", "SDPA") if name in PEERS[case.table] and case.order >= CHEBYSHEV_ORDER
     ]
     return PEERS[case.table] + again
+
+
+def ours_on(case: Case) -> list[str]:
+    return [OURS, *HELD] if case.table == Table.PEERS else [OURS]
 
 
 def measure(name: str, case: Case) -> Measurement:

@@ -35,4 +35,4 @@ class Results:
 
 def _key(name: str, case: Case) -> str:
     """A peer is timed once on a relaxation, whichever of our back ends it stands beside."""
-    return f"{case.table}: {case.name if name == OURS else case.relaxation}: {name}"
+    return f"{case.table}: {case.name if name.startswith(OURS) else case.relaxation}: {name}"

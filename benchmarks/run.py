@@ -8,7 +8,7 @@ import math
 import time
 
 from cases import CASES
-from contestants import LIMITS, OURS, measure, peers_of
+from contestants import LIMITS, measure, ours_on, peers_of
 from results import Results
 from tables import write_page
 
@@ -22,7 +22,7 @@ def main() -> None:
     arguments = parser.parse_args()
 
     results, start = Results(), time.monotonic()
-    everything = [(name, case) for case in CASES for name in (OURS, *peers_of(case))]
+    everything = [(name, case) for case in CASES for name in (*ours_on(case), *peers_of(case))]
     chosen = [
         (name, case)
         for name, case in everything

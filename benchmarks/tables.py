@@ -11,9 +11,11 @@ from importlib.metadata import version
 from pathlib import Path
 
 from cases import CASES, Case, Table
-from contestants import LIMITS, MONOMIALS, OURS, PEERS, peers_of
+from contestants import HELD, LIMITS, MONOMIALS, OURS, PEERS, peers_of
 from processes import Measurement
 from results import Results
+
+from momentcli.problem.read import read_file
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "benchmarks.md"
 ACCURACY = 1e-5  # relative to 1 + |value|
@@ -22,6 +24,7 @@ ACCURACY = 1e-5  # relative to 1 + |value|
 class Row:
     def __init__(self, results: Results, case: Case) -> None:
         self.case, self.ours = case, results.get(OURS, case)
+        self.held = {kernels: results.get(name, case) for name, kernels in HELD.items()}
         self.peers = {name: results.get(name, case) for name in peers_of(case)}
 
     def error(self, found: Measurement) -> float | None:
@@ -95,12 +98,15 @@ def _machine() -> Iterator[str]:
     import numpy  # noqa: F401  (its BLAS is found only once it is loaded)
     from threadpoolctl import threadpool_info
 
+    from momentcli.backends.kernels import variant
+
     processor = platform.processor()
     with suppress(OSError, IndexError):
         processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0]
     kernels = threadpool_info()[0].get("architecture", "default")
     packages = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "SCS", "Clarabel", "ncpol2sdpa"))
     yield f"Machine: {processor}, {os.cpu_count()} cores, with the {kernels} kernels of the BLAS."
+    yield f"momentcli's own kernels are those for {variant}."
     yield f"Python {platform.python_version()}, {packages}."
 
 
@@ -111,12 +117,18 @@ def _times(rows: list[Row]) -> Iterator[str]:
         ([row.case.relaxation, row.ours.moments, _backend(row), *map(row.time, names), row.ratio()] for row in rows),
     )
     counted = [row for row in rows if row.case.solver == "auto" and row.ratio()]
-    speedups = [row.speedup for row in counted]
+    control = [row for row in counted if read_file(row.case.path).row.has_paths and row.ours.moments >= 500]
     yield ""
-    yield (
-        f"On all {len(counted)} rows with the default back end, short ones included, the geometric mean of the"
-        f" speed-ups is **{statistics.geometric_mean(speedups):.1f}** and the least is {min(speedups):.1f}."
-    )
+    yield f"The speed-ups on all {len(counted)} rows with the default back end, short ones included:"
+    yield ""
+
+    def summary(kernels: str | None) -> list[object]:
+        speedups = {row: row.rival_seconds / row.held.get(kernels, row.ours).seconds for row in counted}
+        figures = statistics.geometric_mean(speedups.values()), min(speedups.values()), min(map(speedups.get, control))
+        return [f"`{kernels}`" if kernels else "the default", *(f"{figure:.1f}" for figure in figures)]
+
+    least = f"least on the {len(control)} rows of dynamics with 500 moments or more"
+    yield from _table(["kernels", "geometric mean", "least", least], map(summary, (None, *HELD.values())))
 
 
 def _memory(rows: list[Row]) -> Iterator[str]:

@@ -1,7 +1,9 @@
 """`worker.py SOLVER CASE` runs a solver that is called from Python, and prints a measurement's fields as JSON."""
 
+import gc
 import json
 import math
+import os
 import sys
 import time
 from importlib import import_module
@@ -21,6 +23,7 @@ def momentcli(case: Case) -> dict[str, Any]:
     from momentcli.backends.interface import Settings
     from momentcli.backends.kernels import SPEED
     from momentcli.backends.threads import thread_budget
+    from momentcli.kinds import load
     from momentcli.settings.options import Options
     from momentcli.strategy.run import build
 
@@ -28,6 +31,9 @@ def momentcli(case: Case) -> dict[str, Any]:
         import_module(library)
     thread_budget()
     problem, options = read_file(case.path, case.overrides), Options(order=case.order, solver=case.solver, plain=True)
+    for part in (problem.row.formulation, problem.row.strategy):
+        load(part)
+    gc.set_threshold(100_000)  # as the command does
     start = time.perf_counter()
     relaxation = build(problem, options)
     built = time.perf_counter()
@@ -103,5 +109,8 @@ def ncpol2sdpa(case: Case) -> dict[str, Any]:
 
 if __name__ == "__main__":
     solver, chosen = sys.argv[1], Case(**json.loads(sys.argv[2]))
+    solver, _, kernels = solver.partition("-")
+    if kernels:
+        os.environ["MOMENTCLI_KERNELS"] = kernels
     own = {"momentcli": momentcli, "ncpol2sdpa": ncpol2sdpa}
     print(json.dumps(own[solver](chosen) if solver in own else conic_peer(solver, chosen)))

@@ -3,7 +3,8 @@
 docs/solvers.md describes it. `splitting.py` has the iteration.
 """
 
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -35,13 +36,17 @@ class Admm(Backend):
 
     def _iterate(self, sdp: SDP, splitting: Splitting, settings: Settings, work: float) -> SDPSolution:
         """`work` is that of one iteration."""
-        best, best_bound, least_error = SDPSolution(Outcome.STOPPED), -np.inf, np.inf
-        rebalanced = 0
+        best_moments, safest, best_bound, least_error, rebalanced = None, None, -np.inf, np.inf, 0
+
+        def stopped(iterations: int, why: str) -> SDPSolution:
+            """The most accurate moments, with the dual that proves the best bound."""
+            return SDPSolution(Outcome.STOPPED, best_moments, safest.dual() if safest else None, iterations, why)
+
         for iteration in range(1, self.max_iterations + 1):
             try:
                 splitting.step(rough=iteration < ROUGH_ITERATIONS and least_error > ROUGH_ERROR)
             except np.linalg.LinAlgError:
-                return replace(best, iterations=iteration, detail="rounding errors")
+                return stopped(iteration, "rounding errors")
             settings.budget.spend(work)
             is_late = settings.budget.passed
             if iteration % CHECK_EVERY and not is_late:
@@ -58,14 +63,13 @@ class Admm(Backend):
             allowed = RAY_TOLERANCE * -accuracy.cost / (largest(sdp.cost) or 1.0)
             if largest(sdp.right_side) < allowed and splitting.violation() < allowed:
                 return SDPSolution(Outcome.UNBOUNDED, moments / -accuracy.cost, iterations=iteration)
-            # The most accurate moments are kept, with the dual that proves the best bound.
             if accuracy.bound > best_bound if accuracy.is_safeguarded else error < least_error:
-                best, best_bound = replace(best, dual=splitting.dual()), accuracy.bound
+                safest, best_bound = copy(splitting), accuracy.bound
             if error < least_error:
-                best, least_error = replace(best, moments=moments), error
+                best_moments, least_error = moments, error
             if is_late:
-                return replace(best, iterations=iteration, detail="time limit")
+                return stopped(iteration, "time limit")
             if iteration - rebalanced >= 15 + iteration / 10:  # ever more rarely, so that the iteration settles
                 splitting.rebalance()
                 rebalanced = iteration
-        return replace(best, iterations=self.max_iterations, detail="iteration limit")
+        return stopped(self.max_iterations, "iteration limit")

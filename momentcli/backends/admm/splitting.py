@@ -85,6 +85,7 @@ class Splitting:
         return self._penalty * (self._transposed @ self._gather(self.gram))
 
     def dual(self, factor: float = 1.0) -> Dual:
+        """A step replaces its arrays and changes none, so a shallow copy of this object keeps its dual."""
         scales = np.repeat(factor * self._penalty * self._rows.cone_scales, self._cones.sizes**2)
         return Dual(factor * self.multipliers(), *self._cones.split(scales * self._project.squares(self.gram)))
 

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from momentcli.algebra.arrays import Floats, Integers, Sparse
 from momentcli.backends.ipm.nullspace import NullSpace
-from momentcli.backends.kernels import Compressed, compiled, compressed
+from momentcli.backends.kernels import compiled, compressed
 
 MANY_ROWS = 300  # with fewer, the dense stage alone is quick
 LEAST_PIVOT = 0.5  # of the largest entry in its row
@@ -29,11 +29,11 @@ class StagedNullSpace:
     order: Integers
     rows: Integers
     solved: Sparse  # F
-    transposed: Compressed
+    transposed: Sparse
     triangle: Any  # the factors of the first stage's rows, on the unknowns that it solves for
     first_rows: Integers
     other_rows: Integers
-    coupling: Sparse  # the other rows, on those unknowns
+    coupling: Sparse  # the other rows on those unknowns, transposed
     second: NullSpace
 
     @staticmethod
@@ -65,8 +65,7 @@ class StagedNullSpace:
             return None
         solved, triangle = solved[:, second.order], splu(equalities[rows][:, pivots].tocsc(), permc_spec="NATURAL")
         order, used = np.append(free[second.order], pivots), np.append(rows, others[second.rows])
-        transposed = compressed(solved.T.tocsr())
-        return StagedNullSpace(order, used, solved, transposed, triangle, rows, others, coupling, second)
+        return StagedNullSpace(order, used, solved, solved.T.tocsr(), triangle, rows, others, coupling.T, second)
 
     @property
     def dimension(self) -> int:
@@ -85,22 +84,23 @@ class StagedNullSpace:
 
     def particular(self, right_side: Floats) -> Floats:
         first = self.triangle.solve(right_side[self.first_rows])
-        half = self.second.particular(right_side[self.other_rows] - self.coupling @ first)
+        half = self.second.particular(right_side[self.other_rows] - first @ self.coupling)
         return np.concatenate([half, first + self.solved @ half])
 
     def multipliers(self, gradient: Floats) -> Floats:
-        later = self.second.multipliers(self._half_restricted(gradient))
-        left = gradient[self.solved.shape[1] :] - later @ self.coupling[self.second.rows]
-        return np.append(self.triangle.solve(left, trans="T"), later)
+        later = np.zeros(len(self.other_rows))
+        later[self.second.rows] = self.second.multipliers(self._half_restricted(gradient))
+        left = gradient[self.solved.shape[1] :] - self.coupling @ later
+        return np.append(self.triangle.solve(left, trans="T"), later[self.second.rows])
 
     def reduce(self, matrix: Floats) -> Floats:
-        starts, columns, values = self.transposed
+        starts, columns, values = compressed(self.transposed)
         compiled.reduce_sparsely(matrix, (starts, columns, values.astype(matrix.dtype, copy=False)))
         return self.second.reduce(matrix[: len(starts) - 1, : len(starts) - 1])
 
     def _half_restricted(self, gradient: Floats) -> Floats:
         free = self.solved.shape[1]
-        return gradient[:free] + self.solved.T @ gradient[free:]
+        return gradient[:free] + self.transposed @ gradient[free:]
 
 
 def _peeled(equalities: Sparse) -> list[tuple[Integers, Integers]]:
