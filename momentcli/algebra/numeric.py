@@ -24,6 +24,10 @@ class PolynomialMap:
         self._owner = np.repeat(np.arange(self.count), [len(p.terms) for p in polynomials])
         self._coefficients = np.array([nearest_float(c) for p in polynomials for c in p.terms.values()])
         self.term_count = len(self._owner)
+        degrees = np.arange(self._exponents.max(initial=0) + 1)
+        multipliers = 1.0, 1.0 * degrees, degrees * (degrees - 1.0)
+        self._powers = [(multiplier, np.maximum(degrees - k, 0.0)) for k, multiplier in enumerate(multipliers)]
+        self._places = np.ascontiguousarray((self._columns * len(degrees) + self._exponents).T)
 
     def __call__(self, x: Floats) -> Floats:
         return self._sum(self._coefficients * self._factors(x).prod(axis=1))
@@ -69,13 +73,13 @@ class PolynomialMap:
         return slopes
 
     def _factors(self, x: Floats, derivatives: int = 0) -> Floats:
-        exponents = np.arange(self._exponents.max(initial=0) + 1)
-        multiplier = (1, exponents, exponents * (exponents - 1))[derivatives]
-        table = multiplier * x[:, None] ** np.maximum(exponents - derivatives, 0)
-        return table[self._columns, self._exponents]
+        """A row for each term, in Fortran's order, in which products along the rows are quick."""
+        multiplier, exponents = self._powers[derivatives]
+        table = x[:, None] ** exponents
+        return (multiplier * table if derivatives else table).take(self._places).T
 
     def _sum(self, terms: Floats) -> Floats:
-        return np.bincount(self._owner, terms, self.count).astype(float)
+        return np.bincount(self._owner, terms, self.count).astype(float, copy=False)
 
 
 class MatrixMap:

@@ -19,7 +19,9 @@ def polytope_box(inequalities: Sequence[Polynomial], box: Box) -> dict[int, Rang
     rows = [row for g in inequalities if (row := _affine_cover(g, box)) and len(row.variables) > 1]
     variables = sorted(set().union(*(row.variables for row in rows)))
     open_ended = [variable for variable in variables if not box[variable].is_finite]
-    if len(rows) < 2 or not open_ended or len(variables) > MOST_VARIABLES or len(rows) > MOST_ROWS:
+    if not open_ended or len(variables) > MOST_VARIABLES or len(rows) > MOST_ROWS:
+        return {}
+    if all(row in (rows[0], -rows[0]) for row in rows):  # propagation gets all that one row or equality gives
         return {}
     rows += [side for variable in variables for side in sides(Polynomial.variable(variable), box[variable])]
     rows = [row / row.height for row in rows]
