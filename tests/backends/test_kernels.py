@@ -196,3 +196,13 @@ def test_a_forked_child_solves(compiled):
     expected = solved()
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(solved).get(60) == expected
+
+
+def test_pivoting_reveals_the_rank(kernels):
+    rng = np.random.default_rng(7)
+    for size, rank in [(1, 1), (5, 0), (13, 7), (48, 48), (97, 48), (130, 130), (300, 211), (1510, 200)]:
+        root = rng.normal(size=(rank, size))
+        upper, order, found = dense.pivoted_cholesky(np.tril(root.T @ root), 1e-9)
+        upper = np.triu(upper[:rank])
+        assert found == rank and (np.diff(upper.diagonal()) <= 1e-12).all()
+        assert np.abs(upper.T @ upper - root[:, order].T @ root[:, order]).max() < 1e-9

@@ -24,7 +24,7 @@ from momentcli.backends.threads import blas_threads, thread_budget
 from momentcli.errors import OutOfTime
 from momentcli.relax.sdp import SDP
 
-POLISHING_SECONDS = 0.1  # of an iteration: polishing takes about five
+DEAR_SECONDS = 0.1  # a longer iteration is not spent on polishing, which takes about five, or on a faint hope
 
 
 class Ipm(Backend):
@@ -52,14 +52,18 @@ class Ipm(Backend):
 def follow_path(embedding: Embedding, forecast: Forecast, correctors: int, settings: Settings) -> SDPSolution:
     iterate = embedding.start()
     monitor, stepper = Monitor(embedding, iterate, settings.tolerance), Stepper(embedding, correctors)
-    last_seconds = 0.0
+    last_seconds, is_dear = 0.0, forecast.iteration_seconds > DEAR_SECONDS
     while (solution := monitor.converged()) is None:
         # An iteration that would end late is not begun, which leaves the time to the checks that follow.
         if settings.budget.passed or settings.budget.seconds_left <= 1.5 * last_seconds:
             return monitor.best("time limit")
         if monitor.iterations >= embedding.reach.most_iterations:
             return monitor.best("iteration limit")
-        if monitor.has_stalled or (stepper.is_inaccurate and monitor.has_slipped):
+        if (
+            monitor.has_stalled
+            or (stepper.is_inaccurate and monitor.has_slipped)
+            or (is_dear and monitor.has_met_rounding)
+        ):
             return monitor.best("no more progress")
         start = time.monotonic()
         try:
@@ -72,7 +76,7 @@ def follow_path(embedding: Embedding, forecast: Forecast, correctors: int, setti
         settings.budget.spend(stepper.effort * forecast.iteration_seconds)
         monitor.record(iterate)
         settings.progress(f"ipm: iteration {monitor.iterations}, error {monitor.latest.error:.1e}")
-    if settings.polish and solution.outcome is Outcome.SOLVED and forecast.iteration_seconds <= POLISHING_SECONDS:
+    if settings.polish and solution.outcome is Outcome.SOLVED and not is_dear:
         with suppress(np.linalg.LinAlgError, OutOfTime):
             return replace(solution, limit=path_limit(embedding, iterate, settings.budget, forecast.iteration_seconds))
     return solution

@@ -147,7 +147,7 @@ class Component:
             self._matrix = np.zeros((len(self.columns), len(self.columns)), self._dtype)
             return self._matrix
         for part in row_chunks(*self._matrix.shape):
-            self._matrix[part, : part.stop + 256] = 0.0
+            self._matrix[part, : part.stop] = 0.0
         return self._matrix
 
     def _times_matrix(self, scaling: Scaling, directions: Floats) -> Floats:

@@ -4,12 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from momentcli.algebra.arrays import Floats, Integers
-from momentcli.backends.sparse.dense import cholesky, solve_upper
+from momentcli.backends.ipm.products import row_chunks
+from momentcli.backends.sparse.dense import cholesky, pivoted_cholesky, solve_upper
 from momentcli.backends.sparse.qr import triangular_factor
-from momentcli.backends.threads import blas_threads
 from momentcli.settings.budget import Budget
 
 EPSILON = float(np.finfo(float).eps)
@@ -90,12 +89,10 @@ def by_deflation(matrix: Floats, times_root: Operator, most: int, times_matrix: 
     """
     count = len(matrix)
     sizes = np.sqrt(positive_diagonal(matrix.diagonal()))
-    matrix /= sizes
-    matrix /= sizes[:, None]
+    for part in row_chunks(count, count):
+        matrix[part, : part.stop] *= np.outer(1 / sizes[part], 1 / sizes[: part.stop])
     np.fill_diagonal(matrix, 1.0)
-    with blas_threads(count**3 / 3):
-        upper, pivots, rank, _ = lapack.dpstrf(matrix.T, tol=EPSILON, overwrite_a=1)
-    order = pivots - 1
+    upper, order, rank = pivoted_cholesky(matrix, EPSILON)
     trusted = int(np.count_nonzero(upper.diagonal()[:rank] ** 2 > TRUSTED_PIVOT))
     # Pivots that are neither trusted nor affordable stay, and those that were never reached are regularised.
     unreached = np.arange(rank, count)
@@ -113,5 +110,6 @@ def by_deflation(matrix: Floats, times_root: Operator, most: int, times_matrix: 
             leak = (times_matrix(directions()) / sizes[:, None])[order]
             upper[:kept, kept:] += solve_upper(upper, leak, transposed=True)[:kept]
         upper[kept:, kept:] = triangular_factor(times_root(directions()), least=16 * EPSILON)
-    upper *= sizes[order]
+    for part in row_chunks(count, count):
+        upper[: part.stop, part] *= sizes[order[part]]
     return Factor(upper, order, count - trusted)

@@ -59,15 +59,23 @@ class Monitor:
     @property
     def has_stalled(self) -> bool:
         """While the iterates grow to the size of the solution, μ falls and the error need not."""
-        reach = self._embedding.reach
-        if self._idle and 5 * self.latest.complementarity < self._closest.error < reach.near**2:
-            return True  # what is left of the error is rounding, which a smaller μ only makes worse
         if self._idle < PATIENCE:
             return False
+        reach = self._embedding.reach
         is_growing = (
             reach.least_mu < self._mus[-1] < 0.7 * self._mus[-PATIENCE - 1] and self._closest.error > reach.near
         )
         return not is_growing or self._idle >= reach.most_idle
+
+    @property
+    def has_met_rounding(self) -> bool:
+        """Whether a small error is mostly the dual residual's, which has begun to cost more than a step gains."""
+        latest, is_near = self.latest, self._closest.error < self._embedding.reach.near**2
+        return (
+            is_near
+            and latest.accuracy.bound < self._safest.accuracy.bound
+            and 2 * latest.complementarity < latest.error
+        )
 
     @property
     def has_slipped(self) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from momentcli.algebra.arrays import Floats
+from momentcli.algebra.arrays import Floats, Integers
 from momentcli.backends.kernels import compiled
 from momentcli.backends.threads import blas_threads
 from momentcli.settings.budget import Budget
@@ -74,3 +74,13 @@ def cholesky(matrix: Floats, budget: Budget) -> Floats | None:
             if stop < len(matrix):
                 matrix[stop:, start:stop] = trsm(1.0, upper, panel[PANEL:].T, trans_a=1, overwrite_b=1).T
     return np.asfortranarray(matrix.T)
+
+
+def pivoted_cholesky(matrix: Floats, least: float) -> tuple[Floats, Integers, int]:
+    """R, the order of H's rows, and the number of pivots above `least`. Only so many rows of R are made."""
+    if compiled:
+        matrix, order = np.ascontiguousarray(matrix), np.empty(len(matrix), np.int64)
+        return matrix.T, order, compiled.pivoted_cholesky(matrix, order, least)
+    with blas_threads(len(matrix) ** 3 / 3):
+        upper, pivots, rank, _ = lapack.dpstrf(matrix.T, tol=least, overwrite_a=1)
+    return upper, pivots - 1, rank

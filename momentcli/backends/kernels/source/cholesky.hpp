@@ -1,6 +1,8 @@
 // H = L L', and solutions of L X = B.
 #pragma once
 
+#include <utility>
+
 #include "product.hpp"
 
 // Finishes one tile of rows of a strip that is being overwritten with L⁻¹ times itself.
@@ -92,4 +94,50 @@ template <class T> bool cholesky(Matrix<T> h) {
         }
         return small_cholesky(corner);
     });
+}
+
+// The same with diagonal pivoting, as LAPACK's pstrf: H's rows and columns are put in `order`. It stops at the first
+// pivot that is at most `least`, and returns how many came before. A panel's columns of L are kept as rows.
+inline long pivoted_cholesky(Matrix<double> h, Span<long> order, double least) {
+    long n = h.rows, band = n > 1500 ? 96 : 48, rank = 0;
+    require(h.columns == n && h.has_whole_rows() && order.size == n);
+    Scratch<double> room((band + 2) * n + band);
+    Matrix<double> panel{room.data, band, n, n};
+    double *pivots = panel.row(band), *sums = pivots + n, *weights = sums + n;
+    for (long i = 0; i < n; i++) {
+        order[i] = i;
+        pivots[i] = h(i, i);
+    }
+    for (long first = 0; first < n && rank == first; first += band) {
+        std::vector<long> partners;
+        for (long j = first; j < std::min(n, first + band); j++, rank++) {
+            long p = std::max_element(pivots + j, pivots + n) - pivots, done = j - first;
+            if (!(pivots[p] > least)) break;
+            partners.push_back(p);
+            std::swap(order[j], order[p]);
+            std::swap(pivots[j], pivots[p]);
+            for (long k = 0; k < done; k++) {
+                std::swap(panel(k, j), panel(k, p));
+                weights[k] = panel(k, j);
+            }
+            // Row and column p are taken out, and those of j take their place.
+            double *column = panel.row(done), root = std::sqrt(pivots[j]);
+            for (long i = j + 1; i < p; i++) column[i] = std::exchange(h.row(p)[i], h.row(i)[j]);
+            column[p] = h.row(p)[j];
+            for (long i = p + 1; i < n; i++) column[i] = std::exchange(h.row(i)[p], h.row(i)[j]);
+            multiply_vector<double>(panel.block(0, j + 1, done, n).transposed(), {weights, done},
+                                    {sums + j + 1, n - j - 1});
+            column[j] = root;
+            for (long i = j + 1; i < n; i++) {
+                column[i] = (column[i] - sums[i]) * (1 / root);
+                pivots[i] -= column[i] * column[i];
+            }
+        }
+        for (long j = first; j < rank; j++) std::swap_ranges(h.row(j), h.row(j) + first, h.row(partners[j - first]));
+        for (long i = first; i < n; i++)
+            for (long j = first; j < std::min(rank, i + 1); j++) h.row(i)[j] = panel(j - first, i);
+        multiply(-1.0, h.block(rank, first, n, rank - first), panel.block(0, rank, rank - first, n),
+                 h.block(rank, rank, n, n), true, true);
+    }
+    return rank;
 }

@@ -120,6 +120,7 @@ PyMethodDef methods[] = {
     method<cholesky<double>, cholesky<float>>("cholesky"),
     method<solve_lower<double>, solve_lower<float>>("solve_lower"),
     method<solve_vector<double>, solve_vector<float>>("solve_vector"),
+    method<pivoted_cholesky>("pivoted_cholesky"),
     method<stacked_qr>("stacked_qr"),
     method<reflect>("reflect"),
     method<apply>("apply"),
