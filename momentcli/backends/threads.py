@@ -1,7 +1,8 @@
 """How many cores the linear algebra uses.
 
 NumPy and SciPy each carry a BLAS thread pool. Alternating between the two on small matrices is several times slower
-than using one thread, so a solve runs on one thread and widens only around work that is large.
+than using one thread, so a solve runs on one thread and widens only around work that is large. The compiled kernels
+have threads of their own, which pay on much smaller work.
 """
 
 import os
@@ -15,8 +16,8 @@ from typing import Any, TypeVar
 
 from momentcli.backends.kernels import compiled
 
-# Below this, waking BLAS threads costs more than it saves. They then spin for a while, in the way of the kernels' own.
-PARALLEL_FLOPS = 5e9 if compiled else 2e8
+PARALLEL_FLOPS = 2e8  # below this, waking BLAS threads costs more than it saves
+AMID_KERNELS_FLOPS = 5e9  # the same where the kernels run next, as BLAS threads spin on for a while, in their way
 TASK_FLOPS = 6e6  # the same for Python threads
 
 Item = TypeVar("Item")
@@ -57,12 +58,12 @@ def _started_with() -> int:
 
 
 @contextmanager
-def blas_threads(flops: float) -> Iterator[None]:
+def blas_threads(flops: float, amid_kernels: bool = True) -> Iterator[None]:
     """Run BLAS calls of about `flops` operations each on as many threads as pays."""
     budget = thread_budget()
     if compiled:
         compiled.set_threads(budget)
-    wanted = budget if flops >= PARALLEL_FLOPS else 1
+    wanted = budget if flops >= (AMID_KERNELS_FLOPS if compiled and amid_kernels else PARALLEL_FLOPS) else 1
     if wanted == _width.get():
         yield
         return

@@ -25,7 +25,7 @@ def solve(problem: Problem, options: Options, progress: Progress = silent, start
         if options.certify or options.digits or options.algebraic:
             from momentcli.strategy.exact import with_exact_results
 
-            result = with_exact_results(strategy, step)
+            result = with_exact_results(strategy, replace(step, result=result))
     return replace(result, seconds=replace(result.seconds, total=time.perf_counter() - start))
 
 

@@ -69,7 +69,7 @@ def _project(matrix: Floats, nearest: Floats, last_rank: int, dtype: type) -> in
     size = len(matrix)
     sign = 1.0 if 2 * last_rank <= size else -1.0  # of the eigenvalues that there are fewer of
     syevr, syevd = lapack.get_lapack_funcs(("syevr", "syevd"), dtype=dtype)
-    with blas_threads(size**3):
+    with blas_threads(size**3, amid_kernels=False):
         if min(last_rank, size - last_rank) <= FEW * size:
             lowest, highest = sorted((0.0, sign * np.inf))
             values, vectors, count, _, failed = syevr(matrix.T, range="V", vl=lowest, vu=highest, lower=1)

@@ -11,6 +11,7 @@ import numpy as np
 
 from momentcli.backends.cones import cones_of
 from momentcli.backends.interface import Backend, Dual, Forecast, Outcome, SDPSolution, Settings
+from momentcli.backends.ipm.compiled_scaling import LARGEST_CONE
 from momentcli.backends.ipm.cost import FORECAST_THREADS, analysis_of
 from momentcli.backends.ipm.embedding import Embedding
 from momentcli.backends.ipm.limit import path_limit
@@ -36,7 +37,8 @@ class Ipm(Backend):
         speed = SPEED * thread_budget() / FORECAST_THREADS
         if analysis.forecast.iteration_seconds / speed > max(1.0, budget.seconds_left):
             raise OutOfTime
-        with blas_threads(2.0 * cones.sizes.max(initial=0) ** 3), np.errstate(all="ignore"):
+        largest = cones.sizes.max(initial=0)
+        with blas_threads(2.0 * largest**3, amid_kernels=largest <= LARGEST_CONE), np.errstate(all="ignore"):
             given = sdp, cones, analysis.structure
             system: System
             if analysis.mesh:  # its residual is removed at the end, so the price of that is no reason to go on

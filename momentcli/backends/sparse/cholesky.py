@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from momentcli.algebra.arrays import Floats, Integers, Sparse
-from momentcli.backends.sparse.dense import cholesky
+from momentcli.backends.sparse.dense import cholesky, plus_gram, solve_upper
 from momentcli.backends.sparse.fronts import Front, Tree
 from momentcli.backends.threads import blas_threads
 from momentcli.settings.budget import UNLIMITED, Budget
@@ -19,7 +19,7 @@ SHORTEST_RUN = 12  # the mean length from which runs of consecutive columns are 
 
 @dataclass(frozen=True, eq=False)
 class _Panel:
-    """Some rows of L', in Fortran's order."""
+    """Some rows of L'. The triangle is in Fortran's order."""
 
     pivots: slice
     later: Integers
@@ -132,8 +132,8 @@ class SparseCholesky:
             triangle = _shifted_cholesky(matrix[:count, :count], sign, sizes[pivots], budget)
             rectangle, matrix = matrix[count:, :count].T, matrix[count:, count:]
             if rectangle.size:
-                rectangle = blas.dtrsm(1.0, triangle, rectangle, trans_a=1)
-                matrix = blas.dsyrk(-sign, rectangle, 1.0, matrix.T, trans=1).T
+                rectangle = solve_upper(triangle, rectangle, transposed=True)
+                matrix = plus_gram(matrix, -sign, rectangle)
             later = front.unknowns[pivots.stop - start :]
             self._panels.append(
                 _Panel(pivots, later, triangle, rectangle if rectangle.size else rectangle.copy(), sign)

@@ -27,6 +27,14 @@ def times(matrix: Floats, factor: Floats) -> Floats:
     return product
 
 
+def plus_gram(matrix: Floats, factor: float, root: Floats) -> Floats:
+    """The lower triangle of matrix + factor R'R. The matrix may be overwritten."""
+    if not compiled:
+        return blas.dsyrk(factor, root, 1.0, matrix.T, trans=1).T
+    compiled.multiply(factor, root.T, root, matrix, True, True, False)
+    return matrix
+
+
 def solve_upper(upper: Floats, right_side: Floats, transposed: bool) -> Floats:
     """With R or R', for R in Fortran's order and of either precision. The solution is in double precision."""
     if not right_side.size:

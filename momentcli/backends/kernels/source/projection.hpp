@@ -42,7 +42,8 @@ template <class T> class PositiveSpace {
     }
 
     // Overwrites a vector's width of x with (matrix - shift)⁻¹ times it, by elimination with partial pivoting.
-    void solve(V shifts, Matrix<T> x, T *upper) const {
+    void solve(const T *values, Matrix<T> x, T *upper) const {
+        V shifts = load(values);
         auto size = [](V entries) { return entries < 0 ? -entries : entries; };
         V own[4] = {d[0] - shifts, V{} + e[0], V{}, load(x.row(0))};
         for (long i = 0; i < n; i++) {
@@ -116,7 +117,7 @@ public:
             basis.data[k] = int(random = random * 1664525 + 1013904223) * T(1e-10);
         for (long first = 0; first < rank; first += W) locate(first, values + first);
         for (int round = 0; round < 2; round++) {
-            for (long j = 0; j < rank; j += L) solve(load(values + j), basis.block(0, j, n, L), upper);
+            for (long j = 0; j < rank; j += L) solve(values + j, basis.block(0, j, n, L), upper);
             copy(basis.transposed(), rows);
             if (!orthonormalise(rows)) return false;
             std::fill_n(basis.data, n * basis.down, T(0));
