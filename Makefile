@@ -20,6 +20,7 @@ test: $(VENV)/.installed-test
 lint: $(VENV)/.installed-dev
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
+	"$(BIN)/clang-format" --dry-run --Werror $(KERNELS)
 	"$(BIN)/mypy"
 
 bench: $(VENV)/.installed-bench

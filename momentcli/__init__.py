@@ -20,7 +20,7 @@ del globals()["relax"]
 # NumPy and SciPy each load an OpenBLAS whose idle threads spin, and so starve the other's. This makes them sleep.
 os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "MomentError",
     "Problem",
