@@ -91,10 +91,12 @@ class Cones:
     @cached_property
     def supports(self) -> Sparse:
         """A row for each cone, nonzero at the moments that it uses."""
-        ones = np.ones(self.shift.nnz)
-        shape = (len(self.sizes), self.shift.shape[1])
-        supports = sp.csr_array((ones, self.shift.indices.copy(), self.shift.indptr[self.first_row]), shape=shape)
-        supports.sum_duplicates()
+        height = self.shift.shape[0]
+        owners = sp.csr_array((np.ones(height), np.arange(height), self.first_row), shape=(len(self.sizes), height))
+        supports = owners @ sp.csr_array(
+            (np.ones(self.shift.nnz), self.shift.indices, self.shift.indptr), self.shift.shape
+        )
+        supports.sort_indices()
         return supports
 
     @cached_property

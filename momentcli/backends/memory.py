@@ -7,6 +7,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 from momentcli.backends.threads import thread_budget
 
 USABLE_SHARE = 0.8  # the rest is for the interpreter, and for errors in the forecast
@@ -15,6 +17,9 @@ BLAS_BYTES = 8e7  # the buffers that NumPy's and SciPy's BLAS map at their first
 THREAD_BYTES = 1.3e8  # each further thread's buffers, stack and heap
 OWN_PROCESS = Path("/proc/self")
 CONTROL_GROUPS = Path("/sys/fs/cgroup")
+
+# Once glibc has freed a block this large, it reuses the pages of smaller ones, and no longer maps each afresh.
+np.empty(30_000_000, np.uint8)
 
 
 def free_memory(sharers: int = 1) -> float:

@@ -72,9 +72,12 @@ class Columns:
         shape = (forms.count, len(self.keys) + 1)
         sums = sp.csr_array((values + 1j * np.abs(values), (forms.row[usable], columns[usable])), shape=shape)
         data = np.where(np.abs(sums.data.real) > NOISE * sums.data.imag, sums.data.real, 0.0)
+        last = np.flatnonzero(sums.indices == len(self.keys))
+        constant = np.zeros(forms.count)
+        constant[np.searchsorted(sums.indptr, last, side="right") - 1], data[last] = data[last], 0.0
         matrix = sp.csr_array((data, sums.indices, sums.indptr), shape=shape)
         matrix.eliminate_zeros()
-        return Rows(matrix[:, :-1], matrix[:, [-1]].toarray()[:, 0])
+        return Rows(sp.csr_array((matrix.data, matrix.indices, matrix.indptr), (forms.count, len(self.keys))), constant)
 
 
 def _hashes(keys: Integers, count: int) -> Integers:

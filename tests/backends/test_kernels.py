@@ -59,7 +59,8 @@ def test_products_of_any_shape_and_strides(compiled):
 
 
 @pytest.mark.parametrize("dtype, tolerance", [(float, 1e-12), (np.float32, 1e-3)])
-def test_cholesky_and_triangular_solves(dtype, tolerance, kernels):
+def test_cholesky_and_triangular_solves(dtype, tolerance, kernels, monkeypatch):
+    monkeypatch.setattr(dense, "SHARED_ROWS", 40)
     rng = np.random.default_rng(1)
     for size in [*SIZES, 201, 623, 950]:
         root = rng.normal(size=(size, size))

@@ -42,7 +42,7 @@ class Factor:
         return solution
 
     def _stretched(self, z: Floats) -> Floats:
-        return z if self.axes is None else z + (self.axes * self.stretches) @ (self.axes.T @ z)
+        return z if self.axes is None else z + self.axes @ (self.stretches * (z.T @ self.axes)).T
 
 
 def positive_diagonal(diagonal: Floats) -> Floats:

@@ -41,7 +41,7 @@ def path_limit(embedding: Embedding, iterate: Iterate, budget: Budget, work: flo
         y, tau = iterate.y, iterate.tau
         return y / tau + (direction.y - direction.tau / tau * y) / (tau + direction.tau)
 
-    first = newton.direction(1.0, -scaling.point, -product)
+    first = newton.predictor()
     curvature = scaling.divided_product(first.slack, first.gram)
     second = newton.direction(1.0, -scaling.point - curvature, -product - first.tau * first.kappa)
     errors = TAIL * (np.abs(end(second) - end(first)) + np.abs(end(centring) - iterate.y / iterate.tau))

@@ -43,14 +43,24 @@ class Newton:
         self.refinements = 0
         self.error = 0.0  # of the last refined solve, in allowances
 
-        self._per_tau = self._solve(self._h, -self._h, self._cost, -self._e, 1 / iterate.tau)
+        self._image_of_h = self._system.restrict(self._scaling.adjoint(self._h))
+        self._per_tau = self._solve(self._h, -self._h, -self._image_of_h, self._cost, -self._e, 1 / iterate.tau)
         self._tau_pivot = self._per_tau.gram @ self._per_tau.gram + iterate.kappa / iterate.tau
+
+    def predictor(self) -> Direction:
+        """The direction towards μ = 0. Its dx + Ã v is -τ h, whose image is known."""
+        tau, kappa = self._iterate.tau, self._iterate.kappa
+        return self._direction(1.0, self._slack_residual, -tau * self._h, -tau * self._image_of_h, -tau * kappa)
 
     def direction(self, reduction: float, target: Floats, tau_target: float) -> Direction:
         """Here dx + ds = target and κ dτ + τ dκ = tau_target."""
-        tau, kappa = self._iterate.tau, self._iterate.kappa
         slack = reduction * self._slack_residual
-        base = self._solve(slack, target - slack, reduction * self._dual_residual, -reduction * tau * self._e, 1.0)
+        gram = target - slack
+        return self._direction(reduction, slack, gram, self._system.restrict(self._scaling.adjoint(gram)), tau_target)
+
+    def _direction(self, reduction: float, slack: Floats, gram: Floats, image: Floats, tau_target: float) -> Direction:
+        tau, kappa = self._iterate.tau, self._iterate.kappa
+        base = self._solve(slack, gram, image, reduction * self._dual_residual, -reduction * tau * self._e, 1.0)
         gap = float(self._embedding.cost @ base.y + self._h @ base.gram + self._e @ base.multipliers)
         d_tau = (gap + tau_target / tau + reduction * self._gap_residual) / self._tau_pivot
         both = base.plus(d_tau, self._per_tau)
@@ -64,9 +74,11 @@ class Newton:
         links = direction.tau * self._embedding.link_values - reduction * self._iterate.tau * self._e
         return self._refine(direction, dual, links, 1.0)
 
-    def _solve(self, slack: Floats, gram: Floats, dual: Floats, links: Floats, leeway: float) -> Direction:
-        """Find v and dλ such that dx = gram - Ã v has Ã'dx + E'dλ = dual, and E v = links."""
-        change = self._correction(dual - self._system.restrict(self._scaling.adjoint(gram)), links)
+    def _solve(
+        self, slack: Floats, gram: Floats, image: Floats, dual: Floats, links: Floats, leeway: float
+    ) -> Direction:
+        """Find v and dλ such that dx = gram - Ã v has Ã'dx + E'dλ = dual, and E v = links. `image` is Ã'gram."""
+        change = self._correction(dual - image, links)
         result = Direction(change.y, change.multipliers, slack + change.slack, gram + change.gram)
         if self._system.is_rough:  # one step of refinement gives the digits that the step's length depends on
             result = result.plus(1.0, self._correcting(self._residual(result, dual, links)))

@@ -61,7 +61,7 @@ class Stepper:
 def _corrected(newton: Newton, iterate: Iterate, repeats: int) -> _Move:
     """Each corrector takes its second-order term from the direction before it."""
     scaling, product = iterate.scaling, iterate.tau * iterate.kappa
-    predictor = newton.direction(1.0, -scaling.point, -product)
+    predictor = newton.predictor()
     centring = min(MOST_CENTRING, (1 - min(1.0, longest_step(iterate, predictor))) ** 3)
     target, diagonal = -scaling.point, scaling.cones.diagonal
     target[diagonal] += centring * iterate.mu / scaling.point[diagonal]

@@ -12,7 +12,7 @@ AT_ONCE = 12_000  # up to this size, one call to LAPACK is over in seconds, and 
 SLOW_FLOPS_PER_SECOND = 1e10
 PANEL = 512
 SHARED_ENTRIES = 20_000  # a smaller matrix is multiplied on one thread
-SHARED_ROWS = 600  # the same for a triangular solve
+SHARED_ROWS = 2000  # the same for a triangular solve
 
 
 def times(matrix: Floats, factor: Floats) -> Floats:

@@ -20,7 +20,7 @@ constexpr double PARALLEL_FLOPS = 2e5;  // below this, moving the data to anothe
 constexpr auto WAKEFUL = std::chrono::milliseconds(2);  // after a job, since the next one usually follows by then
 
 template <class Condition> void wait_until(Condition holds) {
-    for (long turn = 1; !holds(); turn++) turn % 64 ? _mm_pause() : std::this_thread::yield();
+    for (long turn = 1; !holds(); turn++) turn % 256 ? _mm_pause() : std::this_thread::yield();
 }
 
 struct Job {
@@ -51,7 +51,9 @@ class Pool {
         for (long seen = 0;;) {
             auto bedtime = std::chrono::steady_clock::now() + WAKEFUL;
             auto is_wanted = [&] { return jobs != seen && rank < threads; };
-            wait_until([&] { return is_wanted() || std::chrono::steady_clock::now() > bedtime; });
+            long looks = 0;  // reading the clock slows a thread that shares the core
+            wait_until(
+                [&] { return is_wanted() || (++looks % 256 == 0 && std::chrono::steady_clock::now() > bedtime); });
             if (!is_wanted()) {
                 std::unique_lock lock(bedroom);
                 sleeping++;
