@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from momentcli.algebra.arrays import Floats, Integers, Sparse
 from momentcli.relax.columns import Rows, row_sizes
-from momentcli.relax.rows import contradiction, independent_rows
+from momentcli.relax.rows import independent_equations
 from momentcli.settings.budget import Budget
 
 
@@ -30,9 +30,9 @@ class Equalities:
         scaled = Rows(scaling @ rows.matrix, scaling @ rows.constant)
         slack_columns = sp.csr_array((-np.ones(slacks), (with_slack, np.arange(slacks))), shape=(count, slacks))
         matrix, right_side = sp.hstack([scaled.matrix, slack_columns], format="csr"), -scaled.constant
-        kept = independent_rows(matrix, budget) if prunes else np.flatnonzero(np.diff(matrix.indptr))
-        dropped = int(np.count_nonzero(np.diff(matrix.indptr))) - len(kept)
-        multipliers = contradiction(matrix, right_side, kept) if prunes else None
+        filled = np.flatnonzero(np.diff(matrix.indptr))
+        kept, multipliers = independent_equations(matrix, right_side, budget) if prunes else (filled, None)
+        dropped = len(filled) - len(kept)
         if multipliers is not None:
             kept = np.union1d(kept, np.flatnonzero(multipliers))
             multipliers = multipliers[kept]

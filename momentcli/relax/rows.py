@@ -11,22 +11,31 @@ QR_WORK = 4e8  # rows² × columns, past which the Gram matrix is factorised ins
 QR_TOLERANCE = 1e-11
 GRAM_TOLERANCE = 1e-13
 LARGEST_GRAM = 20_000
+AGREEMENT = 1e-9  # a larger misfit may be the Gram matrix's rounding, and is looked into
 
 
 def independent_rows(matrix: Sparse, budget: Budget = UNLIMITED) -> Integers:
     """The numbers of a largest set of independent rows. The rows must have about unit size."""
+    return independent_equations(matrix, np.zeros(matrix.shape[0]), budget)[0]
+
+
+def independent_equations(matrix: Sparse, right_side: Floats, budget: Budget) -> tuple[Integers, Floats | None]:
+    """Those rows, and multipliers λ with matrix'λ = 0 and right_side'λ > 0 if the others disagree with them."""
     matrix = sp.csr_array(matrix)
-    kept = _with_own_column(matrix)
-    doubtful = np.flatnonzero(~kept & (np.diff(matrix.indptr) > 0))
-    if len(doubtful):
-        for group in _connected(matrix[doubtful]):
-            rows = matrix[doubtful[group]]
-            kept[doubtful[group][_by_pivoting(rows[:, np.unique(rows.indices)], budget)]] = True
-    return np.flatnonzero(kept)
+    kept, is_empty = _with_own_column(matrix), np.diff(matrix.indptr) == 0
+    doubtful, agrees = np.flatnonzero(~kept & ~is_empty), not right_side[is_empty].any()
+    for group in _connected(matrix[doubtful]) if len(doubtful) else ():
+        rows, values = matrix[doubtful[group]], right_side[doubtful[group]]
+        triangle, order, rank = _by_pivoting(rows[:, np.unique(rows.indices)], budget)
+        kept[doubtful[group][order[:rank]]] = True
+        if rank < len(order) and values.any():  # row k is the kept rows times R_11⁻¹ R_1k
+            half = scipy.linalg.solve_triangular(triangle[:rank, :rank], values[order[:rank]], "T", check_finite=False)
+            agrees &= np.abs(values[order[rank:]] - half @ triangle[:rank, rank:]).max() <= AGREEMENT
+    independent = np.flatnonzero(kept)
+    return independent, None if agrees else _contradiction(matrix, right_side, independent)
 
 
-def contradiction(matrix: Sparse, right_side: Floats, independent: Integers) -> Floats | None:
-    """Multipliers λ with matrix'λ = 0 and right_side'λ > 0, if the rows left out disagree with the others."""
+def _contradiction(matrix: Sparse, right_side: Floats, independent: Integers) -> Floats | None:
     others = np.setdiff1d(np.arange(matrix.shape[0]), independent)
     if not len(others) or not right_side.any():
         return None
@@ -75,13 +84,15 @@ def _connected(matrix: Sparse) -> list[Integers]:
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
 
-def _by_pivoting(rows: Sparse, budget: Budget) -> Integers:
+def _by_pivoting(rows: Sparse, budget: Budget) -> tuple[Floats, Integers, int]:
+    """R of the rows' transpose, their order in it, and their rank."""
     count, width = rows.shape
     if count * width * min(count, width) <= QR_WORK:
         triangle, pivots = scipy.linalg.qr(rows.toarray().T, mode="r", pivoting=True)
-        return pivots[: np.count_nonzero(np.abs(np.diagonal(triangle)) > QR_TOLERANCE)]
+        return triangle, pivots, int(np.count_nonzero(np.abs(np.diagonal(triangle)) > QR_TOLERANCE))
     if count > LARGEST_GRAM:
-        return np.arange(count)
+        return np.zeros((0, 0)), np.arange(count), count
     budget.check("building the relaxation", ahead=1e-7 * count**2 + 1.5e-11 * count**3)
-    _, pivots, rank, _ = scipy.linalg.lapack.dpstrf((rows @ rows.T).toarray().T, tol=GRAM_TOLERANCE, overwrite_a=True)
-    return pivots[:rank] - 1
+    gram = (rows @ rows.T).toarray().T
+    triangle, pivots, rank, _ = scipy.linalg.lapack.dpstrf(gram, tol=GRAM_TOLERANCE, overwrite_a=True)
+    return triangle, pivots - 1, rank

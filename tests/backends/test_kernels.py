@@ -11,6 +11,7 @@ import sdp_examples as examples
 from relaxations import relaxation
 
 from momentcli.backends import threads
+from momentcli.backends.admm.anderson import Anderson
 from momentcli.backends.admm.projection import Projection
 from momentcli.backends.cones import Cones, cones_of
 from momentcli.backends.interface import Outcome, Settings
@@ -207,3 +208,12 @@ def test_pivoting_reveals_the_rank(kernels):
         upper = np.triu(upper[:rank])
         assert found == rank and (np.diff(upper.diagonal()) <= 1e-12).all()
         assert np.abs(upper.T @ upper - root[:, order].T @ root[:, order]).max() < 1e-9
+
+
+def test_acceleration_solves_a_slow_linear_iteration(kernels):
+    rng = np.random.default_rng(8)
+    rates, solution = rng.choice([0.01, 0.1, 0.5], 5000), rng.normal(size=5000)
+    anderson, point = Anderson(5000), np.zeros(5000)
+    for _ in range(30):  # which, alone, would leave three quarters of the error
+        point = anderson.next(point, rates * (solution - point))
+    assert np.abs(point - solution).max() < 1e-8

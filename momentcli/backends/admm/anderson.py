@@ -3,6 +3,7 @@
 import numpy as np
 
 from momentcli.algebra.arrays import Floats
+from momentcli.backends.kernels import compiled
 
 MEMORY = 10
 DAMPING = 1e-6
@@ -33,10 +34,18 @@ class Anderson:
             return last_image
         slot, held = self._count % MEMORY, min(self._count + 1, MEMORY)
         self._count += 1
-        np.subtract(step, last_step, out=self._step_changes[slot])
-        np.subtract(image, last_image, out=self._image_changes[slot])
-        changes, gram = self._step_changes[:held], self._gram[:held, :held]
-        gram[slot] = gram[:, slot] = changes @ changes[slot]
+        changes, images, gram = self._step_changes[:held], self._image_changes[:held], self._gram[:held, :held]
+        products = np.empty((2, held))
+        if compiled:
+            compiled.record_changes(step, last_step, image, last_image, changes, images, slot, products)
+        else:
+            np.subtract(step, last_step, out=changes[slot])
+            np.subtract(image, last_image, out=images[slot])
+            products[:] = changes @ changes[slot], changes @ step.astype(np.float32)
+        gram[slot] = gram[:, slot] = products[0]
         damping = DAMPING * gram.diagonal() + 1e-14 * length**2 + np.finfo(float).tiny
-        weights = np.linalg.solve(gram + np.diag(damping), changes @ step.astype(np.float32))
-        return image - weights.astype(np.float32) @ self._image_changes[:held]
+        weights = np.linalg.solve(gram + np.diag(damping), products[1])
+        if not compiled:
+            return image - weights.astype(np.float32) @ images
+        compiled.extrapolate(image, weights, images, result := np.empty_like(image))
+        return result

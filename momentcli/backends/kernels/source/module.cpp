@@ -4,6 +4,7 @@
 
 #include <tuple>
 
+#include "anderson.hpp"
 #include "congruence.hpp"
 #include "householder.hpp"
 #include "projection.hpp"
@@ -136,6 +137,8 @@ PyMethodDef methods[] = {
     method<add_congruence<double>, add_congruence<float>>("add_congruence"),
     method<reduce<double>, reduce<float>>("reduce"),
     method<reduce_sparsely<double>, reduce_sparsely<float>>("reduce_sparsely"),
+    method<record_changes>("record_changes"),
+    method<extrapolate>("extrapolate"),
     method<project>("project"),
     method<times_root>("times_root"),
     {},
