@@ -88,16 +88,21 @@ def _consequences(g: Polynomial, box: Box) -> Iterator[tuple[int, Range]]:
     box = {variable: box[variable] for variable in g.variables}
     alone = intervals.univariate_parts(g)
     tops: dict[Monomial, fmpq | None] = {(v,): intervals.supremum(part, box[v]) for v, part in alone.items()}
-    tops |= {m: intervals.term_range(m, c, box).upper for m, c in g.terms.items() if m and m[0] != m[-1]}
+    # A variable can be bounded only if it is in every part that has no top.
+    bounded = set(box).intersection(*(part for part, top in tops.items() if top is None))
+    for m, c in g.terms.items():
+        if not bounded:
+            return
+        if m and m[0] != m[-1] and tops.setdefault(m, intervals.term_range(m, c, box).upper) is None:
+            bounded &= set(m)
     total = sum((top for top in tops.values() if top is not None), g.coefficient())
-    unbounded = sum(top is None for top in tops.values())
     parts_with: dict[int, list[Monomial]] = defaultdict(list)
     for part in tops:
         for variable in set(part):
             parts_with[variable].append(part)
 
     for variable, parts in parts_with.items():
-        if sum(tops[part] is None for part in parts) < unbounded:
+        if variable not in bounded:
             continue
         rest = total - sum(tops[part] or 0 for part in parts)
         coefficients: dict[int, Range] = defaultdict(lambda: intervals.point(fmpq(0)))

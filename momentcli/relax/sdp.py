@@ -47,7 +47,7 @@ class Envelope:
     def magnitudes(self, cost: float) -> Floats:
         mass = np.maximum(self.mass + self.mass_per_cost * cost, 0.0)
         with np.errstate(invalid="ignore", over="ignore"):
-            return np.nan_to_num(self.reach * mass, nan=np.inf, posinf=np.inf)
+            return np.fmin(self.reach * mass, np.inf)  # 0 × ∞ counts as ∞
 
 
 @dataclass(frozen=True, eq=False)
