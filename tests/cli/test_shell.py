@@ -41,7 +41,8 @@ def test_help_imports_no_numerical_library(arguments):
 
 
 def test_a_small_solve_imports_no_slow_library():
-    assert not imported_by("solve", str(GOLDEN)) & {"scipy.optimize", "sympy", "cvxpy", "matplotlib", "dask"}
+    slow = {"scipy.optimize", "scipy.sparse.linalg", "sympy", "cvxpy", "matplotlib", "dask"}
+    assert not imported_by("solve", str(GOLDEN)) & slow
 
 
 @pytest.mark.parametrize("arguments", [["init"], ["solve", GOLDEN], ["sweep", GOLDEN, "--orders", "1..2", "--json"]])

@@ -39,8 +39,6 @@ class StagedNullSpace:
     @staticmethod
     def of(equalities: Sparse) -> StagedNullSpace | None:
         """None unless it pays."""
-        from scipy.sparse.linalg import splu
-
         if not compiled or equalities.shape[0] < MANY_ROWS:
             return None
         rounds = _peeled(equalities)
@@ -63,6 +61,8 @@ class StagedNullSpace:
         # What is left of a row that depends on the first stage's is rounding, and must not be scaled up.
         if (second := NullSpace.of(dense, abs(rest).max(axis=1).toarray())) is None:
             return None
+        from scipy.sparse.linalg import splu
+
         solved, triangle = solved[:, second.order], splu(equalities[rows][:, pivots].tocsc(), permc_spec="NATURAL")
         order, used = np.append(free[second.order], pivots), np.append(rows, others[second.rows])
         return StagedNullSpace(order, used, solved, solved.T.tocsr(), triangle, rows, others, coupling.T, second)
