@@ -90,11 +90,12 @@ def _consequences(g: Polynomial, box: Box) -> Iterator[tuple[int, Range]]:
     tops: dict[Monomial, fmpq | None] = {(v,): intervals.supremum(part, box[v]) for v, part in alone.items()}
     # A variable can be bounded only if it is in every part that has no top.
     bounded = set(box).intersection(*(part for part, top in tops.items() if top is None))
-    for m, c in g.terms.items():
+    for mixed in (m for m in g.terms if m and m[0] != m[-1]):
         if not bounded:
             return
-        if m and m[0] != m[-1] and tops.setdefault(m, intervals.term_range(m, c, box).upper) is None:
-            bounded &= set(m)
+        tops[mixed] = intervals.term_range(mixed, g.terms[mixed], box).upper
+        if tops[mixed] is None:
+            bounded &= set(mixed)
     total = sum((top for top in tops.values() if top is not None), g.coefficient())
     parts_with: dict[int, list[Monomial]] = defaultdict(list)
     for part in tops:

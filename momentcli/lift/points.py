@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from momentcli.algebra.functions import Definition, Function
-from momentcli.algebra.intervals import EMPTY, Box
+from momentcli.algebra.intervals import EMPTY, Box, is_empty
 from momentcli.algebra.polynomial import ONE, Polynomial
 from momentcli.algebra.propagation import constrained_range
 from momentcli.algebra.sets import Constraints, Range, sides
@@ -28,7 +28,7 @@ def lift_points(problem: StaticProblem, box: Box | None = None) -> Lifted:
         return Lifted(problem, Constraints(), ())
     is_rounded = bool(problem.rounded) and not all(map(is_algebraic, problem.definitions))
     box = with_symbols(problem.defined, declared_box(problem) | dict(box or {}), problem.constraints, is_rounded)
-    if any(side.is_empty for side in box.values()):
+    if is_empty(box):
         box, problem = dict.fromkeys(box, Range()), replace(problem, constraints=Constraints(equalities=(ONE,)))
     variables = [replace(each, range=box[v]) for v, each in enumerate(problem.variables)]
     variables += [Variable(problem.symbols[symbol], box[symbol]) for symbol in problem.defined]

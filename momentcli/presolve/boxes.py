@@ -18,13 +18,13 @@ LARGEST_ELLIPSOID = 60
 
 def derive_box(measure: Measure, extra: Constraints | None = None) -> Measure:
     """Narrow the box to what the support implies, together with constraints that may be assumed."""
-    if measure.given or any(side.is_empty for side in measure.box.values()):
+    if measure.given or intervals.is_empty(measure.box):
         return measure.narrowed({})
     constraints = measure.support & (extra or Constraints())
     integers = measure.integers - measure.spins
     box = implied_box(constraints, measure.box, integers)
     for further in (_ellipsoid_boxes, _dominance_boxes, _quotient_boxes, _polytope_boxes):
-        if all(side.is_finite for side in box.values()) or any(side.is_empty for side in box.values()):
+        if all(side.is_finite for side in box.values()) or intervals.is_empty(box):
             break
         before = dict(box)
         for found in further(constraints, before):

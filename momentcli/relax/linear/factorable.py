@@ -89,7 +89,7 @@ class _Builder:
         given = {v: side & box.get(v, side) for v, side in declared.items()}
         self._box = with_symbols(problem.defined, given, self._constraints, self._is_rounded)
         self._box |= {v: blurred(side, self._is_rounded) for v, side in given.items()}
-        self._is_empty = any(side.is_empty for side in self._box.values())
+        self._is_empty = intervals.is_empty(self._box)
         self._box = dict.fromkeys(self._box, Range()) if self._is_empty else self._box
         self._rows: list[tuple[Polynomial, Range]] = []  # each affine in the columns
         self._products: dict[tuple[int, int], int] = {}
